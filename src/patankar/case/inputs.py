@@ -10,13 +10,14 @@ from typing import Any
 from patankar._arrays import Floats
 from patankar._ranks import ALONE, Ranks
 from patankar.case.amounts import difference, positive
+from patankar.case.calendars import settle_field, settle_ocean
 from patankar.case.case_file import check_path
 from patankar.case.keys.field import FileField
 from patankar.case.keys.ocean import Ocean
 from patankar.case.keys.table import parse
 from patankar.case.ocean import describe_files, open_ocean
 from patankar.case.settings import Settings
-from patankar.case.timing import names_a_calendar, notes_on, notes_on_calendar, step_limits
+from patankar.case.timing import notes_on, step_limits
 from patankar.errors import InputError
 from patankar.io.calendars import calendar_name
 from patankar.io.clock import Clock, make_clock
@@ -44,12 +45,13 @@ class Inputs:
         self._files: dict[object, Files] = {}
         ocean, time = settings.ocean, settings.time
         self._calendar = time.calendar and calendar_name(time.calendar, name="time.calendar")
-        self._ocean_files = None
+        self._overrides = time.override_calendars
+        self._ocean_files, calendar_notes = None, []
         if ocean.files is not None:
             self._ocean_files = self._open(ocean.files, "ocean.files")
             describe_files(ocean, self._ocean_files)
-            if self._calendar and not names_a_calendar(self._ocean_files):
-                self._ocean_files.set_timing(overrides=True)
+            if self._calendar and not ocean.calendar:
+                calendar_notes = settle_ocean(self._ocean_files, time, repeat=ocean.repeat)
         self._repeat = ocean.repeat
         self.clock = make_clock(
             time.start, time.duration, time.calendar, self._ocean_files, time.end
@@ -60,9 +62,7 @@ class Inputs:
                 stack.enter_context(warnings.catch_warnings())
                 warnings.filterwarnings("ignore", CORRECTED)
             self.mesh, self.flow = self._ocean(ocean)
-        self.notes += notes_on(time)
-        if time.calendar and not ocean.calendar:
-            self.notes += notes_on_calendar(self._ocean_files, self.clock)
+        self.notes += notes_on(time) + calendar_notes
 
     @property
     def whole(self) -> Mesh:
@@ -105,8 +105,8 @@ class Inputs:
         minimum: float | None,
         **needs: Any,
     ) -> Floats:
-        source, wanted = self._source(given, key, unit, minimum=minimum, **needs)
         clock = replace(self.clock, duration=0.0)
+        source, wanted = self._source(given, key, unit, clock, minimum=minimum, **needs)
         return self._read(source, clock, location=location, stock=True, **wanted).at(0.0).copy()
 
     def series(self, given: Any, key: str, unit: str, minimum: float | None, **needs: Any) -> Field:
@@ -117,7 +117,9 @@ class Inputs:
     def _read(self, source: Any, clock: Clock, **wanted: Any) -> Field:
         return read_field(source, self.mesh, clock, **wanted)
 
-    def _source(self, given: Any, key: str, unit: str, **needs: Any) -> tuple[Any, dict[str, Any]]:
+    def _source(
+        self, given: Any, key: str, unit: str, clock: Clock | None = None, **needs: Any
+    ) -> tuple[Any, dict[str, Any]]:
         """Return what to read, and the arguments with which to read it."""
         needs |= {"name": key, "unit": unit}
         if not isinstance(given, Mapping):
@@ -127,6 +129,8 @@ class Inputs:
         calendar = field.calendar and calendar_name(field.calendar, name=f"{key}.calendar")
         if field.files is not None:
             files = self._open(field.files, f"{key}.files", calendar)
+            if self._is_mislabelled(files, field, key, clock or self.clock):
+                files = self._open(field.files, f"{key}.files", self._calendar)
         elif calendar:
             raise InputError(f"{key}.calendar: this needs files. Or set ocean.calendar.")
         elif "repeat" not in given:
@@ -148,6 +152,15 @@ class Inputs:
         needs |= {"fill": field.fill, "repeat": repeat, "have_unit": field.unit}
         return FileVariable(files, field.names[0], options, tuple(field.names[1:])), needs
 
+    def _is_mislabelled(self, files: Files, field: FileField, key: str, clock: Clock) -> bool:
+        variable = files.find(field.names[0])
+        settled = files is self._ocean_files or files.sources[0].timing.overrides
+        if settled or not self._calendar or variable is None:
+            return False
+        overrides, notes = settle_field(variable, clock, key, repeat=field.repeat)
+        self.notes += notes
+        return overrides
+
     def _open(self, sources: Any, key: str, calendar: str | None = None) -> Files:
         if not isinstance(sources, list | tuple):
             sources = [sources]
@@ -156,7 +169,8 @@ class Inputs:
         identity = calendar, *(s if isinstance(s, str | Path) else id(s) for s in sources)
         if identity not in self._files:
             files = self._files[identity] = Files(sources, folder=self.folder, name=key)
-            files.set_timing(calendar=calendar or self._calendar, overrides=bool(calendar))
+            overrides = bool(calendar) or self._overrides
+            files.set_timing(calendar=calendar or self._calendar, overrides=overrides)
         return self._files[identity]
 
     def _current(self, given: Any, key: str) -> Any:
@@ -168,5 +182,6 @@ class Inputs:
         keyed = {name: self._current(getattr(ocean, name), f"ocean.{name}") for name in "uv"}
         ocean = ocean.model_copy(update=keyed)
         opened = open_ocean(ocean, self._ocean_files, self.clock)
-        self.notes, self.mixing = list(opened.notes), opened.mixing
+        self.notes += opened.notes
+        self.mixing = opened.mixing
         return opened.mesh, opened.flow

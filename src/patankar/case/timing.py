@@ -8,9 +8,8 @@ import numpy as np
 
 from patankar.case.amounts import positive
 from patankar.case.keys.time import Time
-from patankar.io.calendars import DAY, YEAR_DAYS
+from patankar.io.calendars import DAY
 from patankar.io.clock import Clock, date_of, length_of
-from patankar.io.files import Files
 
 _DATE = re.compile(r"\s*-?\d+[-/](\d|[A-Za-z]{3}[-/])")
 
@@ -34,22 +33,6 @@ def notes_on(time: Time) -> list[str]:
         return []
     number = f"{float(time.duration):g}"
     return [f'time.duration has no unit, so it is {number} seconds. For days write "{number} d".']
-
-
-def notes_on_calendar(files: Files | None, clock: Clock) -> list[str]:
-    axes = [] if files is None else files.time_axes()
-    theirs = {a.origin.calendar for a in axes if a.origin is not None and len(a.seconds) > 1}
-    return [
-        f"The ocean's files have the {calendar} calendar, and are matched by date to the run's, "
-        f"{clock.calendar}. If theirs is mislabelled, set ocean.calendar."
-        for calendar in sorted(theirs)
-        if YEAR_DAYS[calendar] != YEAR_DAYS[clock.calendar]
-    ]
-
-
-def names_a_calendar(files: Files) -> bool:
-    variables = (v for source in files.sources for v in source.dataset.variables.values())
-    return any(str(key).lower().startswith("calendar") for v in variables for key in v.attrs)
 
 
 def run_time(stop: Any, clock: Clock, key: str) -> float:

@@ -76,10 +76,14 @@ class Clock:
         times, covered = self.run_time(axis, seconds), self.run_time(axis, ends)
         covered = covered[np.isfinite(covered)]
         if not covered.size or covered.min() > _SLACK or covered.max() < self.duration - _SLACK:
+            foreign = axis.origin is not None and axis.origin.calendar != self.calendar
+            hint = " If the files' calendar is mislabelled, set time.override_calendars = true."
             raise InputError(
                 f"{where} covers {axis.label(ends.min())} to {axis.label(ends.max())}, but the "
                 f"run goes from {self.label(0)} to {self.label(self.duration)}. "
                 "Change time.start, time.duration or time.end, or set repeat = true."
+                + hint
+                * foreign
             )
         exists = np.isfinite(times)
         return Timeline.of(times[exists], records[exists])

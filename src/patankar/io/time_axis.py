@@ -149,6 +149,8 @@ def decode(
     edges = dataset.variables.get(str(axis.attrs.get("bounds", axis.encoding.get("bounds"))))
     if edges is not None and edges.shape != (records, 2):
         edges = None
+    if timing.overrides and axis.dtype.kind in "MO" and "units" in axis.encoding:
+        axis, edges = _as_stored(axis, axis), None if edges is None else _as_stored(edges, axis)
     if axis.dtype.kind in "MmO":
         result = _from_dates(axis, edges, where)
         return _daily(result if instants else _centred(result))
@@ -271,6 +273,13 @@ def _refuse_gaps(values: Floats, where: str) -> None:
             f"{where} holds a fill value in record {gaps[0]}, counting from 0. "
             "The model may have stopped while writing. Cut that record from the file."
         )
+
+
+def _as_stored(dates: xr.Variable, axis: xr.Variable) -> xr.Variable:
+    """Undo xarray's decoding, which went by a calendar that the case overrides."""
+    words = {key: axis.encoding[key] for key in ("units", "calendar") if key in axis.encoding}
+    plain = xr.Variable(dates.dims, dates.values, dates.attrs, words | {"dtype": np.dtype(float)})
+    return xr.conventions.encode_cf_variable(plain)
 
 
 def _from_dates(axis: xr.Variable, edges: xr.Variable | None, where: str) -> TimeAxis:

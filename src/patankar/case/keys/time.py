@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from patankar.case.keys.table import Count, Table
+from patankar.case.keys.table import Count, Switch, Table
 
 
 class Time(Table):
@@ -13,6 +13,7 @@ class Time(Table):
     duration: Any
     end: Any = None
     calendar: str | None = None
+    override_calendars: Switch = False
     step: Any = None
     max_step: Any = None
     t_stops: Any = None
@@ -32,6 +33,8 @@ class Time(Table):
         self._at_most_one("duration", "end")
         self._at_most_one("step", "rtol")
         self._at_most_one("step", "atol")
+        if self.override_calendars and self.calendar is None:
+            raise ValueError("override_calendars has a meaning only with calendar")
         if self.order == 1 and self.step is None:
             raise ValueError("order 1 has no estimate of its error, so it needs a step")
         return self
