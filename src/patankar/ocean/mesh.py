@@ -29,6 +29,8 @@ class Topology(NamedTuple):
     y: Floats
     spherical: bool
     face_nodes: Indices  #: (polygons, most corners), anticlockwise from 0, and padded with -1
+    #: the files' number for each node, if some were copied to cut a periodic mesh open
+    original: Indices | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """A grid as seen from above, and the mesh that results from stacking layers on it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -29,6 +29,8 @@ class Plan:
     topology: Topology | None = None
     link_nodes: Indices | None = None  #: (links, 2), the nodes at the ends of each link's face
     arms: Floats | None = None  #: as in `Sides`
+    #: (seams, 2) on a mesh of polygons: a link across a seam, and the unused one at its far end
+    twins: Indices = field(default_factory=lambda: np.empty((0, 2), np.intp))
 
     @property
     def on_edge(self) -> Flags:

@@ -1,5 +1,7 @@
 """Plans of unstructured meshes, made of triangles or other convex polygons."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from patankar._arrays import Floats, Indices
@@ -63,6 +65,18 @@ def polygon_plan(x: Floats, y: Floats, corners: Indices, *, spherical: bool) -> 
         arms=_arms(nodes[ring], ends, middle, spherical),
     )
     return plan, np.column_stack([(normal * way).sum(axis=1) for way in (east, north)])
+
+
+def joined(plan: Plan, twins: Indices) -> Plan:
+    """Make one face of each pair of links on the rim. The second of them then joins nothing."""
+    assert plan.arms is not None
+    kept, other = twins.T
+    ends, reach, arms = plan.ends.copy(), plan.reach.copy(), plan.arms.copy()
+    ends[kept, 1], reach[kept, 1] = ends[other, 0], reach[other, 0]
+    ends[other] = OUTSIDE
+    arms[kept, 1, 0] = arms[other, 0, 0]
+    arms[kept, :, 1] = arms[kept, :, 0] - arms[kept, ::-1, 0]
+    return replace(plan, ends=ends, reach=reach, arms=arms, twins=np.r_[plan.twins, twins])
 
 
 def _arms(rings: Floats, ends: Indices, middle: Floats, spherical: bool) -> Floats:

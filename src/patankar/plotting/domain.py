@@ -40,6 +40,7 @@ def figure(reading: Reading) -> Figure:
     # The two cells of a seam see their common face in different places.
     seen = centres[plan.ends] + drawing.offsets
     seam = joined & (plan.topology is None) & (np.abs(seen[:, 0] - seen[:, 1]).sum(axis=1) > 0.5)
+    seam[plan.twins[:, 0]] = joined[plan.twins[:, 0]]
     halves = np.diff(drawing.faces, axis=1) / 2 * [[-1], [1]]
     seams = np.concatenate([seen[seam, end, None] + halves[seam] for end in (0, 1)])
 
@@ -119,14 +120,16 @@ def _rows_and_columns(mesh: StackedMesh) -> _Drawing:
 def _polygons(mesh: StackedMesh) -> _Drawing:
     plan = mesh.plan
     assert plan.topology is not None
-    x, y, spherical, corners = plan.topology
+    x, y, spherical, corners, _ = plan.topology
     nodes = np.column_stack([x, y])
     cells, faces = nodes[np.where(corners >= 0, corners, corners[:, :1])], nodes[plan.link_nodes]
     if spherical:
         cells[..., 0], faces[..., 0] = (
             np.unwrap(part[..., 0], period=360) for part in (cells, faces)
         )
-    offsets = faces.mean(axis=1, keepdims=True) - cells.mean(axis=1)[plan.ends]
+    middles = faces.mean(axis=1, keepdims=True).repeat(2, axis=1)
+    middles[plan.twins[:, 0], 1] = middles[plan.twins[:, 1], 0]
+    offsets = middles - cells.mean(axis=1)[plan.ends]
     if not spherical:
         return _Drawing(cells, faces, offsets, ("x (m)", "y (m)"), 1.0)
     offsets[..., 0] = (offsets[..., 0] + 180) % 360 - 180

@@ -284,11 +284,3 @@ def test_schism_says_how_to_join_the_files_of_its_processes():
     part = xr.Dataset({"hvel": (("nSCHISM_hgrid_node", "levels", "two"), np.zeros((5, 3, 2)))})
     with pytest.raises(InputError, match="combine_output11"):
         read(part)
-
-
-def test_a_periodic_mesh_is_refused():
-    mesh = basin()
-    nodes = mesh["nodes"].values
-    mesh["nodes"][:] = np.where(nodes % 9 == 8, nodes - 8, nodes)
-    with pytest.raises(InputError, match="periodic mesh"):
-        read(mesh)

@@ -7,6 +7,9 @@ from pydantic import Field, model_validator
 from patankar.case.keys.eddies import EddyClosure, MixingTensor
 from patankar.case.keys.table import Count, Latitude, Longitude, Switch, Table
 
+Axis = Literal["x", "y"]
+Period = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
 
 class Stretch(Table):
     """A part of the rim."""
@@ -26,7 +29,7 @@ class Ocean(Table):
     format: str | None = None
     repeat: bool = False
     open_edges: list[str] | dict[str, Any] | None = None
-    periodic: list[Literal["x", "y"]] | None = None
+    periodic: list[Axis] | dict[Axis, Period] | None = None
     north_fold: Switch | None = None
     frame: Literal["east", "grid"] | tuple[Longitude, Latitude] | None = None
     eddy_flow: Switch | None = None

@@ -123,8 +123,16 @@ def _conclude(reading: Reading, files: Files) -> None:
         if mesh.plan.topology is not None and not isinstance(told.open_edges, Mapping):
             raise InputError("ocean.open_edges: the files show no open face. Give a box or a line.")
         raise InputError(f"ocean.open_edges: the {shut[0]} edge is all land, or is periodic.")
-    if (told.periodic or told.north_fold) and len(mesh.plan.shape) != 2:
-        raise InputError("ocean.periodic and ocean.north_fold need a grid with rows and columns.")
+    if len(mesh.plan.shape) != 2 and told.north_fold:
+        raise InputError("ocean.north_fold: this needs a grid with rows and columns.")
+    if told.periodic and mesh.plan.topology is None:
+        if len(mesh.plan.shape) != 2:
+            raise InputError("ocean.periodic: this needs rows and columns, or polygons.")
+        if isinstance(told.periodic, Mapping):
+            raise InputError(
+                "ocean.periodic: the cells of this grid give its period, so list only the axes, "
+                'as in ["x"].'
+            )
     if names:
         text = f"Water crosses these open edges: {', '.join(names)}."
         evidence.add("coast", "derived" if told.open_edges is None else "told", text)

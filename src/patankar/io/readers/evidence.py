@@ -27,7 +27,7 @@ class Told(NamedTuple):
     """What a case says of its ocean, under the names of its keys."""
 
     open_edges: Collection[str] | Mapping[str, Region] | None = None
-    periodic: Collection[str] | None = None
+    periodic: Collection[str] | Mapping[str, float] | None = None  #: axes, or their periods
     north_fold: bool | None = None
     frame: str | Sequence[float] | None = None  #: "east", "grid", or the place of a pole
     eddy_flow: bool | None = None

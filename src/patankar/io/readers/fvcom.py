@@ -38,12 +38,12 @@ def read(files: Files, evidence: Evidence) -> Reading:
     x, y = (access.need(files, "The position of the nodes", name) for name in names)
     first = int(table.attributes.get("start_index", min(np.nanmin(table.first()), 1)))
     triangles = table.dimensions[0 if table.shape[0] != 3 else 1]
-    mesh = Polygons.read(x, y, table, first, triangles)
+    mesh = Polygons.read(files, evidence, (x, y), table, first, triangles)
     frame: Offer[Floats | float] | None = None
-    if has["lon"] and not mesh.spherical:
+    if has["lon"] and not mesh.outline.spherical:
         east, north = (access.need(files, "A position", name).first() for name in ("lon", "lat"))
-        mesh.place = east, north
-    elif flat and mesh.spherical:
+        mesh.outline.place = east, north
+    elif flat and mesh.outline.spherical:
         text = "The model ran in metres, but the files lack x and y, so u is taken to point east."
         frame = Offer("doubted", f'{text} Add them, or set ocean.frame = "east".', 0.0)
     depth = mesh.reader_of(access.need(files, "The depth of the sea floor", "h"), "m")(0)
@@ -71,7 +71,7 @@ def read(files: Files, evidence: Evidence) -> Reading:
         access.require_same_times(u, v)
         vectors = Vectors(u, mesh.reader_of(u, "m s-1"), mesh.reader_of(v, "m s-1"), frame)
     if (listed := files.find("obc_nodes")) is not None:
-        marks = Marks(mesh.between(listed))
+        marks = Marks(mesh.between(listed), flagged=True)
     water = Layers(levels, layers, np.isfinite(layers(0)), elevation)
     reading = mesh.reading(evidence, "siglay", water, vectors, marks)
     return reading if vectors else reading.without_currents(access.one_component(u, v, ("u", "v")))

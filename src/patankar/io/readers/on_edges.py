@@ -55,7 +55,9 @@ def marks(
             if "closed" in word or "land" in word
         ]
         passable: Flags = ~np.isin(flags.first()[edge], closed)
-        found = Marks(Offer("stated", f"as {flags} says", passable), passable | plan.on_edge)
+        found = Marks(
+            Offer("stated", f"as {flags} says", passable), passable | plan.on_edge, flagged=True
+        )
     if current is None:
         return found
     velocities = convertible(current.units, "m s-1")
@@ -89,7 +91,7 @@ def _pairs(table: Variable, dimension: str) -> Indices:
 
 def _edge_of_each_link(mesh: Polygons, nodes: Indices, table: Variable) -> Indices:
     weights = np.array([mesh.x.shape[0], 1])
-    theirs, ours = np.sort(nodes) @ weights, np.asarray(mesh.geometry[0].link_nodes) @ weights
+    theirs, ours = np.sort(nodes) @ weights, mesh.outline.link_nodes @ weights
     order = np.argsort(theirs)
     edge = order[np.searchsorted(theirs[order], ours).clip(max=len(order) - 1)]
     if lacking := np.sum(theirs[edge] != ours):
@@ -116,8 +118,7 @@ def _signs(
     plan, normal = mesh.geometry
     if first_face is not None:
         return np.where(first_face == plan.ends[:, 0], 1.0, -1.0)
-    east, north = (np.diff(values[nodes])[:, 0] for values in mesh.nodes)
-    east = (east + 180) % 360 - 180 if mesh.spherical else east
+    east, north = mesh.outline.along(nodes).T
     to_the_right = np.sign(north * normal[:, 0] - east * normal[:, 1])
     by_number = np.sign(plan.ends[:, 1] - plan.ends[:, 0]).astype(float)
     # D-Flow FM counts a flow across the rim as positive inward.

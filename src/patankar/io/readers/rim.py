@@ -47,6 +47,7 @@ def decide(evidence: Evidence, plan: Plan, found: Offer[Flags] | None) -> tuple[
     text = f"Of the {plan.on_edge.sum():,} faces on the rim, {links.sum():,} are open, {reason}."
     if origin == "doubted":
         text += " Check them with inspect --plot, and state them in ocean.open_edges."
+        text += " If they are the two ends of a periodic channel, set ocean.periodic."
     evidence.add("coast", origin, text)
     return plan, links
 
@@ -67,6 +68,8 @@ def by_budget(
     If there are none, and the case does ``insist`` on some, the current alone decides.
     """
     rim, inner = np.flatnonzero(plan.on_edge), (plan.ends != OUTSIDE).all(axis=1)
+    if not rim.size:
+        return Offer("derived", "since there are none", plan.on_edge)
     cell, size = plan.ends[rim, 0], len(plan.area)
     joined = sparse.csr_array((np.ones(inner.sum()), tuple(plan.ends[inner].T)), (size, size))
     step = joined + joined.T + sparse.eye_array(size)

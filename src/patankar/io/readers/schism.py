@@ -41,7 +41,7 @@ def read(files: Files, evidence: Evidence) -> Reading:
             f"{files.name}: SCHISM's mesh is missing from {files}. Add an out2d file. If these are "
             "the files of single processes, join them first with SCHISM's combine_output11."
         )
-    mesh = ugrid.mesh_of(files)[1]
+    mesh = ugrid.mesh_of(files, evidence)[1]
     names = access.first_pair(files, _CURRENTS, usual=0)
     u, v = map(files.find, names)
     if u is None or v is None:

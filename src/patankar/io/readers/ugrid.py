@@ -32,7 +32,7 @@ def recognises(files: Files) -> bool:
 
 
 def read(files: Files, evidence: Evidence) -> Reading:
-    topology, mesh = mesh_of(files)
+    topology, mesh = mesh_of(files, evidence)
     on_mesh = [v for v in files if mesh.levels(v) is not None]
     u, v = (cf.component(files, letter, on_mesh) for letter in "uv")
     across = on_edges.current_on_edges(files, topology)
@@ -64,7 +64,7 @@ def read(files: Files, evidence: Evidence) -> Reading:
         marks = marks._replace(open_links=Offer("stated", "as always in FESOM2", np.zeros(1, bool)))
         _use_stated_areas(files, mesh, evidence)
     elif (listed := files.find("nbdv")) is not None:
-        marks = marks._replace(open_links=_adcirc_edges(files, mesh, listed))
+        marks = marks._replace(open_links=_adcirc_edges(files, mesh, listed), flagged=True)
     reading = mesh.reading(evidence, vertical or "layer", layers, vectors, marks)
     if reading.currents is None:
         reading.without_currents(access.one_component(u, v, ("u", "v")))
@@ -81,15 +81,15 @@ def _adcirc_edges(files: Files, mesh: Polygons, listed: Variable) -> Offer[Flags
     return found
 
 
-def mesh_of(files: Files) -> tuple[Variable, Polygons]:
+def mesh_of(files: Files, evidence: Evidence) -> tuple[Variable, Polygons]:
     """Return the two-dimensional mesh that has the most variables on it."""
     told = access.told(files, "mesh")
     found = [told] if told else _topologies(files)
     if not found and _is_fesom(files):
         purpose = "The nodes of each triangle, from fesom.mesh.diag.nc"
         table = access.need(files, purpose, "elements", "face_nodes", "elem")
-        x, y = _fesom_nodes(files)
-        return table, Polygons.read(x, y, table, 1, table.dimensions[int(np.argmax(table.shape))])
+        faces = table.dimensions[int(np.argmax(table.shape))]
+        return table, Polygons.read(files, evidence, _fesom_nodes(files), table, 1, faces)
     if not found:
         raise InputError(
             f"{files.name}: no variable in {files} is a two-dimensional mesh_topology."
@@ -107,7 +107,7 @@ def mesh_of(files: Files) -> tuple[Variable, Polygons]:
     if faces not in table.dimensions:
         faces = table.dimensions[int(table.shape[0] in (3, 4) and table.shape[1] > 12)]
     first = table.attributes.get("start_index", np.nanmax(table.first()) == x.shape[0])
-    return topology, Polygons.read(x, y, table, int(first), faces)
+    return topology, Polygons.read(files, evidence, (x, y), table, int(first), faces)
 
 
 def _fesom_nodes(files: Files) -> list[Variable]:
@@ -143,20 +143,20 @@ def _use_stated_areas(files: Files, mesh: Polygons, evidence: Evidence) -> None:
     area = mesh.geometry[0].area
     if stated.shape != area.shape or not np.allclose(stated.first(), area, rtol=0.5):
         raise InputError(
-            f"{files.name}: {stated} does not fit the triangles between the nodes. A mesh that is "
-            "periodic over less than 360 degrees cannot be read."
+            f"{files.name}: {stated} does not fit the triangles between the nodes. They may be of "
+            "different meshes, or ocean.periodic may give the wrong period."
         )
     area[:] = stated.first()
     evidence.add("sizes", "stated", f"The areas of the cells are {stated}.")
 
 
 def _frame(files: Files, mesh: Polygons, u: Variable) -> Offer[Floats | float] | None:
-    if not mesh.spherical and "eastward" in u.text("standard_name"):
-        mesh.place = frames.mapped(u, (mesh.y, mesh.x))
-        if mesh.place is not None:
-            return Offer(
-                "stated", f"{u} points east, and is turned onto the projection.", -mesh.angle_of_x()
-            )
+    outline = mesh.outline
+    if not outline.in_degrees and "eastward" in u.text("standard_name"):
+        outline.place = frames.mapped(u, (mesh.y, mesh.x))
+        if outline.place is not None:
+            text = f"{u} points east, and is turned onto the projection."
+            return Offer("stated", text, -outline.angle_of_x())
     longitude, latitude = mesh.geometry[0].longitude, mesh.geometry[0].latitude
     if longitude is None or latitude is None:
         return None
@@ -173,11 +173,14 @@ def _frame(files: Files, mesh: Polygons, u: Variable) -> Offer[Floats | float] |
         return Offer("stated", text, frames.angle_under(pole, longitude, latitude))
     if not _is_fesom(files) or _fesom_setting(files, "autorotate_back_to_geo") in ("1", "-1"):
         return None
+    # A channel that is periodic in longitude, or flat, has not been turned.
+    if outline.cut.periods or not outline.spherical:
+        return None
     gradient = files.find("gradient_sca_x")
     if gradient is not None and sorted(gradient.shape) == sorted(mesh.corners.shape):
         # The model's own derivative along x, taken of the nodes' positions, is its x direction.
         weights = mesh.reader_of(gradient, "")(0).T
-        points = unit_vectors(*mesh.nodes)[mesh.corners]
+        points = unit_vectors(*outline.nodes.T)[mesh.corners]
         spokes = EARTH_RADIUS * (points - points[:, :1])
         # Some versions list a triangle's nodes in another order than its weights.
         for order in permutations(range(3)):

@@ -1,8 +1,8 @@
 """The part of reading that all meshes of polygons share."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,15 +11,15 @@ from numpy.typing import NDArray
 from patankar._arrays import Flags, Floats, Indices
 from patankar.errors import InputError
 from patankar.io import axes
-from patankar.io.readers import access, edges, frames, rim
+from patankar.io.files import Files
+from patankar.io.readers import access, edges, frames, periodic, rim
 from patankar.io.readers.evidence import Evidence, Offer
 from patankar.io.readers.layers import Layers
+from patankar.io.readers.outline import Currents, Outline
 from patankar.io.readers.reading import Reading, Stored
 from patankar.io.variable import Variable
 from patankar.ocean.mesh import Coordinate
 from patankar.ocean.plan import OUTSIDE, Plan, stack
-from patankar.ocean.polygons import polygon_plan
-from patankar.ocean.structured import unit_vectors
 
 
 class Vectors(NamedTuple):
@@ -42,6 +42,7 @@ class Marks(NamedTuple):
     currents: Stored | None = None  #: across the links, in place of those of the polygons
     velocities: bool = True  #: those are in m/s, and not in m3/s
     along_coast: float = 0.3  #: the share of a current that may seem to cross a coast
+    flagged: bool = False  #: the open links are those of a list or of flags
 
 
 @dataclass
@@ -50,17 +51,22 @@ class Polygons:
 
     x: Variable
     y: Variable
-    spherical: bool
-    corners: Indices
+    corners: Indices  #: as the files number the nodes
     dimension: str  #: that of the polygons
-    #: the longitude and latitude of the nodes of a mesh that is computed in metres
-    place: tuple[Floats, Floats] | None = None
+    outline: Outline
 
     @classmethod
     def read(
-        cls, x: Variable, y: Variable, table: Variable, first: int, dimension: str
+        cls,
+        files: Files,
+        evidence: Evidence,
+        positions: Sequence[Variable],
+        table: Variable,
+        first: int,
+        dimension: str,
     ) -> "Polygons":
         """Read the nodes of each polygon, which the file counts from ``first``."""
+        x, y = positions
         other = next(name for name in table.dimensions if name != dimension)
         stored = axes.arranged(table.first(), table.dimensions, (dimension, other))
         corners = np.nan_to_num(stored - first, nan=-1).astype(int).clip(-1)
@@ -72,48 +78,17 @@ class Polygons:
             )
         if not np.isfinite(x.first() + y.first())[corners].all():
             raise InputError(f"{x.source.key}: {x} or {y} is missing at a node of the mesh.")
-        mesh = cls(x, y, axes.is_geographic(x, "longitude"), corners, dimension)
-        if mesh._wraps():
-            raise InputError(
-                f"{table.source.key}: some polygons of {table} reach across all the others, as in "
-                "a periodic mesh, which cannot be read. Cut those out, and open the two ends."
-            )
-        return mesh
+        degrees = axes.is_geographic(x, "longitude")
+        nodes = np.column_stack([c.first() if degrees else access.metres(c) for c in (x, y)])
+        along = (v for v in files if v.dimensions == (dimension,) and not v.time_dimension)
+        stated = access.described(along, "cell_area|elem_area")
+        area = stated.first() if stated and (stated.first() > 0).all() else None
+        cut = periodic.cut_open(nodes, corners, degrees, area, evidence)
+        return cls(x, y, corners, dimension, Outline(cut, degrees, evidence))
 
-    def _wraps(self) -> bool:
-        """Polygons that join two ends of a mesh lie over the rest, so all cannot fit its box."""
-        x, y = (values[self.corners[:, :3]] for values in self.nodes)
-        if self.spherical and np.ptp(x) > 180:
-            return False
-        twice = (x[:, 1] - x[:, 0]) * (y[:, 2] - y[:, 0]) - (x[:, 2] - x[:, 0]) * (
-            y[:, 1] - y[:, 0]
-        )
-        long = any((np.ptp(c, axis=1) > 0.75 * np.ptp(c)).any() for c in (x, y))
-        used = np.unique(self.corners[self.corners >= 0])
-        box = np.ptp(self.nodes[0][used]) * np.ptp(self.nodes[1][used])
-        # The first three corners span the whole of a triangle, and half of a parallelogram.
-        share = np.where((self.corners >= 0).sum(axis=1) > 3, 1.0, 0.5)
-        return bool(long and (share * np.abs(twice)).sum() > 1.3 * box)
-
-    @cached_property
-    def nodes(self) -> tuple[Floats, Floats]:
-        x, y = (c.first() if self.spherical else access.metres(c) for c in (self.x, self.y))
-        return x, y
-
-    @cached_property
+    @property
     def geometry(self) -> tuple[Plan, Floats]:
-        """The plan, and the normal of each link."""
-        with np.errstate(invalid="ignore"):
-            plan, normal = polygon_plan(*self.nodes, self.corners, spherical=self.spherical)
-            if self.place is not None:
-                globe = polygon_plan(*self.place, self.corners, spherical=True)[0]
-                plan = replace(
-                    plan,
-                    longitude=globe.longitude,
-                    latitude=globe.latitude,
-                    topology=globe.topology,
-                )
-        return plan, normal
+        return self.outline.geometry
 
     def levels(self, variable: Variable) -> int | None:
         """Return how many levels a variable has: 0 if it is flat, None if it lies elsewhere."""
@@ -136,7 +111,7 @@ class Polygons:
 
     def between(self, listed: Variable, part: Flags | slice = slice(None)) -> Offer[Flags]:
         """Return the links between the nodes of an open boundary, which are counted from 1."""
-        ends = np.isin(np.asarray(self.geometry[0].link_nodes) + 1, listed.first()[part])
+        ends = np.isin(self.outline.link_nodes + 1, listed.first()[part])
         return Offer("stated", f"as {listed} says", np.asarray(ends.all(axis=1)))
 
     def on_polygons(self, at_nodes: Floats) -> Floats:
@@ -154,16 +129,6 @@ class Polygons:
         read = access.reader_of(variable, unit, (self.vertical(variable), points))
         return (lambda record: self.on_polygons(read(record))) if at_nodes else read
 
-    def angle_of_x(self) -> Floats | float:
-        """Return the radians by which x lies anticlockwise of east, on a mesh with both."""
-        plan = self.geometry[0]
-        if self.place is None or plan.longitude is None or plan.latitude is None:
-            return 0.0
-        flat = np.stack(self.nodes, axis=-1)[self.corners[:, :3]]
-        globe = unit_vectors(*self.place)[self.corners[:, :3]]
-        way = np.linalg.solve(flat[:, 1:] - flat[:, :1], globe[:, 1:] - globe[:, :1])[:, 0]
-        return frames.angle_of(np.asarray(way), plan.longitude, plan.latitude)
-
     def reading(
         self,
         evidence: Evidence,
@@ -173,23 +138,23 @@ class Polygons:
         marks: Marks,
     ) -> Reading:
         """Build the mesh from the first record of the layers."""
+        components: Callable[[int], tuple[Floats, Floats]] | None = None
+        thickness, currents, speed = layers.first(), marks.currents, None
+        if vectors is not None:
+            access.require_shape(vectors.variable, vectors.u(0).shape, thickness.shape)
+            components = self._components(evidence, vectors, layers)
+        self.outline.join_ends(self._at_ends(vectors, components, marks))
         plan, normal = self.geometry
         coordinates = {vertical: layers.coordinate} if layers.coordinate else {}
         if plan.longitude is not None and plan.latitude is not None:
             names = ("lonc", "latc")
             coordinates |= access.positions(names, (self.dimension,), plan.longitude, plan.latitude)
         else:
-            for name, nodes in zip("xy", self.nodes, strict=True):
+            for name, centres in zip("xy", self.outline.centres().T, strict=True):
                 attributes = {"standard_name": f"projection_{name}_coordinate", "units": "m"}
-                coordinates[f"{name}c"] = Coordinate(
-                    (self.dimension,), self.on_polygons(nodes), attributes
-                )
+                coordinates[f"{name}c"] = Coordinate((self.dimension,), centres, attributes)
         evidence.add("sizes", "stated", f"The cells are the polygons between the nodes {self.x}.")
-        thickness, currents, speed = layers.first(), marks.currents, None
-        components: Callable[[int], tuple[Floats, Floats]] | None = None
-        if vectors is not None:
-            access.require_shape(vectors.variable, vectors.u(0).shape, thickness.shape)
-            components = self._components(evidence, vectors, layers)
+        if vectors is not None and components is not None:
 
             def speed(record: int) -> float:
                 return float(np.nan_to_num(np.hypot(*components(record))).max())
@@ -235,12 +200,45 @@ class Polygons:
             reading.thickness = Stored(layers.moving, layers.read)
         return reading
 
+    def _at_ends(
+        self,
+        vectors: Vectors | None,
+        components: Callable[[int], tuple[Floats, Floats]] | None,
+        marks: Marks,
+    ) -> Currents | None:
+        """Return the last currents as evidence of a seam, unless flags say what the rim is."""
+        plan, stored = self.geometry[0], marks.currents
+        if marks.flagged or not (stored or vectors):
+            return None
+
+        def currents(ends: periodic.Ends) -> tuple[NDArray[np.complexfloating], bool]:
+            pair = np.array([0.0, 1.0])
+            if stored is not None:
+                flow = stored.read(stored.variable.records - 1).sum(axis=0)
+                pair = flow[ends.twins.T] * [[1], [-1]]
+                assert plan.arms is not None
+                flow = flow * plan.width if marks.velocities else flow
+                moments = flow[:, None] * (plan.arms[:, :, 0] @ [1, 1j]) * [1, -1]
+                current = np.zeros(len(plan.area) + 1, complex)
+                np.add.at(current, plan.ends, moments)
+                current = current[:-1] / plan.area
+            else:
+                assert vectors is not None and components is not None
+                last = vectors.variable.records - 1
+                current = np.nansum(components(last), axis=1).T @ [1, 1j]
+                if vectors.at_nodes is not None:
+                    nodes = self.outline.link_nodes[ends.twins.T]
+                    pair = np.nansum(vectors.at_nodes(last), axis=0)[nodes].sum(axis=-1)
+            return current, np.abs(pair[0] - pair[1]).sum() < 1e-6 * np.abs(pair[0]).sum()
+
+        return currents
+
     def _crossed(self, evidence: Evidence, vectors: Vectors | None) -> Flags:
         """Return the links that a current may cross. At the nodes of a coast it runs along it."""
         plan, normal = self.geometry
         if vectors is None or vectors.at_nodes is None or vectors.angle or evidence.told.frame:
             return plan.on_edge
-        rim_nodes = np.asarray(plan.link_nodes)[plan.on_edge]
+        rim_nodes = self.outline.link_nodes[plan.on_edge]
         records = edges.sampled(vectors.variable.records)
         velocity = np.nan_to_num([vectors.at_nodes(k)[:, rim_nodes] for k in records]).mean(axis=-1)
         across = (velocity * (normal[plan.on_edge] @ [1, -1j])).real
@@ -255,12 +253,13 @@ class Polygons:
     ) -> Callable[[int], tuple[Floats, Floats]]:
         """Return a reader of the currents along the axes of the plan."""
         plan, told = self.geometry[0], evidence.told.frame
-        given: Floats | float = -self.angle_of_x() if told == "east" else 0.0
+        given: Floats | float = -self.outline.angle_of_x() if told == "east" else 0.0
         if told is not None and not isinstance(told, str):
             if plan.longitude is None or plan.latitude is None:
                 raise InputError("ocean.frame: a pole needs a mesh with longitudes and latitudes.")
-            given = frames.angle_under(told, plan.longitude, plan.latitude) - self.angle_of_x()
-        usual = f"u points {'east' if self.spherical else 'along x'}."
+            given = frames.angle_under(told, plan.longitude, plan.latitude)
+            given = given - self.outline.angle_of_x()
+        usual = f"u points {'east' if self.outline.spherical else 'along x'}."
         offers: list[Offer[Floats | float]] = [vectors.angle or Offer("stated", usual, 0.0)]
         if told is not None:
             offers.append(Offer("told", f"The frame of the currents is {told}.", given))

@@ -49,7 +49,7 @@ def cell_depths(mesh: Mesh, volume: Floats) -> Floats:
 def write_topology(file: netCDF4.Dataset, layout: Layout) -> None:
     """Describe the polygons of an unstructured mesh, by the UGRID conventions."""
     assert layout.topology is not None
-    x, y, spherical, corners = layout.topology
+    x, y, spherical, corners, _ = layout.topology
     faces = layout.dimensions[-1]
     file.Conventions += " UGRID-1.0"
     file.createDimension("mesh_nodes", len(x))

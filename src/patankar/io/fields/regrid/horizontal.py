@@ -62,10 +62,12 @@ def match_columns(
     if points is not None and mesh.longitude is not None and mesh.latitude is not None:
         weights = scattered(points, unit_vectors(mesh.longitude, mesh.latitude))
         return Match(dimensions, weights, False, points)
-    if layout.topology is not None and [sizes[d] for d in dimensions] == [len(layout.topology.x)]:
-        nodes = layout.topology.face_nodes[point]
-        share = (nodes >= 0) / (nodes >= 0).sum(axis=1, keepdims=True)
-        return Match(dimensions, Weights(nodes.clip(0), share), native=True)
+    if (topology := layout.topology) is not None:
+        stored = np.arange(len(topology.x)) if topology.original is None else topology.original
+        if [sizes[d] for d in dimensions] == [stored.max() + 1]:
+            nodes = topology.face_nodes[point]
+            share = (nodes >= 0) / (nodes >= 0).sum(axis=1, keepdims=True)
+            return Match(dimensions, Weights(stored[nodes.clip(0)], share), native=True)
     lacking = "the ocean has no" if mesh.longitude is None else "it is not laid out by"
     raise InputError(
         f"{name}: {variable} has the dimensions {_listed(sizes)}, which are not those of the "
