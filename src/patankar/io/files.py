@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from patankar.errors import InputError, suggest
-from patankar.io import mds, tiles
+from patankar.io import mds, schism_parts, tiles
 from patankar.io.tables.table import Table
 from patankar.io.time_axis import TimeAxis
 from patankar.io.units import is_unit, same_unit
@@ -66,8 +66,12 @@ class Files:
                 f"{name}: {len(self.paths):,} files exceed the limit of {MOST_FILES:,}."
             )
         for path in self.paths:
-            self._open(path)
-        self.sources = tiles.joined(self.sources)
+            if not schism_parts.is_map(path):
+                self._open(path)
+        self.sources, maps = schism_parts.joined(tiles.joined(self.sources))
+        self.paths = list(dict.fromkeys(self.paths + maps))
+        if not self.sources:
+            raise InputError(f"{name}: add the schout files that go with {self.paths[0].name}.")
 
     def __str__(self) -> str:
         labels = [source.label for source in self.sources]

@@ -13,6 +13,12 @@ _UNWRITTEN = {"int16": -32_767, "int32": -2_147_483_647, "int64": -9_223_372_036
 # Models mark land with 1e20, 1e30 or 1e37, and do not always declare it.
 _ABSURD = 0.99e20
 _NINES = (-99.0, -99.9, -99.99, -999.0, -999.9, -9999.0, -99999.0, 999.0, 9999.0, 99999.0, -1e10)
+_PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
+
+
+def unpacked_attributes(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Return the attributes that still hold for values that `unpack` has returned."""
+    return {key: value for key, value in attributes.items() if key not in _PACKING}
 
 
 def unpack(stored: NDArray[Any], attributes: Mapping[Any, Any]) -> Floats:

@@ -15,7 +15,7 @@ import xarray as xr
 from patankar._arrays import Floats
 from patankar.errors import InputError
 from patankar.io.lazy import lazy_variable
-from patankar.io.packing import unpack
+from patankar.io.packing import unpack, unpacked_attributes
 from patankar.io.variable import Source
 
 #: An attribute of a dataset that gives the fields of a `Span` for each dimension that is split.
@@ -23,7 +23,6 @@ PLACE = "place_of_tile"
 _NUMBER = re.compile(
     r"_\d{4,}(?=\.nc$)|\.t\d{3,}(?=\.nc$)|(?<=\.nc)\.\d{4,}$|\.\d{3,}\.\d{3,}(?=\.data$)"
 )
-_PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
 
 
 class Span(NamedTuple):
@@ -126,7 +125,7 @@ def _join(tiles: list[tuple[Source, dict[str, Span]]]) -> Source:
                 raise InputError(
                     f"{source.key}: {name!r} in {source.label} does not fit the tile {first.label}."
                 )
-        attributes = {key: value for key, value in variable.attrs.items() if key not in _PACKING}
+        attributes = unpacked_attributes(variable.attrs)
         variables[name] = lazy_variable(sizes, partial(_block, pieces), attributes)
 
     def release() -> None:

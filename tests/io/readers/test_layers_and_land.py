@@ -78,9 +78,30 @@ def test_parametric_coordinates_follow_their_formulas(kind):
 
 def test_an_unknown_coordinate_is_refused_by_name():
     sea = flat_product().rename(depth="lev")
-    sea["lev"] = "lev", [0.1, 0.5, 0.9], {"standard_name": "ocean_double_sigma_coordinate"}
-    with pytest.raises(InputError, match="ocean_double_sigma_coordinate, which cannot be read"):
+    sea["lev"] = "lev", [0.1, 0.5, 0.9], {"standard_name": "ocean_hybrid_coordinate"}
+    with pytest.raises(InputError, match="ocean_hybrid_coordinate, which cannot be read"):
         read(sea)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("given", ["centres", "bounds", "interfaces"])
+@pytest.mark.parametrize("h", [15.0, 130.0])
+def test_two_sigma_systems_meet_at_a_depth_that_follows_the_floor(h, given, order):
+    words = {
+        "standard_name": "ocean_double_sigma_coordinate",
+        "formula_terms": "sigma: lev depth: bed z1: z1 z2: z2 a: a href: href k_c: k_c",
+    }
+    faces = np.array([0, 0.5 if given == "centres" else 0.2, 1, 2])[::order]
+    sea = flat_product().rename(depth="lev").assign(bed=(FLAT, full(h)))
+    sea = sea.assign(z1=20.0, z2=60.0, a=0.4, href=100.0, k_c=2)
+    sea["lev"] = "lev", (faces[1:] + faces[:-1]) / 2, words | {"bounds": "ends"}
+    if given == "bounds":
+        sea["ends"] = ("lev", "two"), np.column_stack([faces[:-1], faces[1:]])
+    elif given == "interfaces":
+        sea["w"] = "w", faces, words
+    f = min(40 - 20 * np.tanh(0.8 / -40 * (h - 100)), h)
+    top = faces[::order][1] * f
+    np.testing.assert_allclose(column(read(sea)), [top, f - top, h - f][: 2 + (h > f)])
 
 
 def test_sigma_lies_over_fixed_levels():

@@ -280,7 +280,7 @@ def test_older_fesom2_has_its_nodes_in_one_array_of_radians():
     assert read(old).mesh.volume.sum() == pytest.approx(10 * 8000**2, rel=1e-5)
 
 
-def test_schism_says_how_to_join_the_files_of_its_processes():
+def test_schism_says_what_the_files_of_its_processes_need():
     part = xr.Dataset({"hvel": (("nSCHISM_hgrid_node", "levels", "two"), np.zeros((5, 3, 2)))})
-    with pytest.raises(InputError, match="combine_output11"):
+    with pytest.raises(InputError, match="local_to_global"):
         read(part)

@@ -40,10 +40,11 @@ class Outline:
     def geometry(self) -> tuple[Plan, Floats]:
         """The plan, and the normal of each link."""
         corners, place = self.cut.corners, self._on_globe()
+        x, y = self.nodes.T
         with np.errstate(invalid="ignore"):
-            plan, normal = polygon_plan(*self.nodes.T, corners, spherical=self.spherical)
+            plan, normal = polygon_plan(x, y, corners, spherical=self.spherical)
             if place is not None:
-                globe = polygon_plan(*place.T, corners, spherical=True)[0]
+                globe = polygon_plan(place[:, 0], place[:, 1], corners, spherical=True)[0]
                 plan = replace(
                     plan,
                     longitude=globe.longitude,

@@ -14,7 +14,7 @@ from patankar.io.readers import access, cuts
 from patankar.io.readers.columns import Columns
 from patankar.io.variable import Variable
 
-_KINDS = ("sigma", "s", "s_g1", "s_g2", "sigma_z")
+_KINDS = ("sigma", "s", "s_g1", "s_g2", "sigma_z", "double_sigma")
 
 
 def coordinate_of(files: Files, dimension: str) -> Variable | None:
@@ -81,6 +81,16 @@ def interfaces(
         if faces is None:
             sigma, levels = _sigma_z_faces(centres, sigma, levels, critical.item(), columns)
         return _sigma_z(columns, depth, eta, sigma, levels, critical), source, None
+
+    if kind == "double_sigma":
+        z1, z2, a, href = (term(name).item() for name in ("z1", "z2", "a", "href"))
+        half = (z1 - z2) / 2
+        turn = np.tanh(a / half * (np.copysign(depth, href) - href)) if half else 0.0
+        split = np.minimum(np.abs((z1 + z2) / 2 + half * turn), depth)
+        sigma = _double_sigma_faces(centres, faces, columns).reshape(shape)
+        above, below = np.minimum(sigma, 1), np.maximum(sigma - 1, 0)
+        rest = -above * split - below * (depth - split)
+        return lambda record: rest + (1 - above) * eta(record), source, None
 
     s = -np.abs((faces or centres).first()).reshape(shape)
     curve = term("C") if kind in ("s_g1", "s_g2") else s
@@ -174,8 +184,13 @@ def _surface(columns: Columns, elevation: Variable | None) -> tuple[Variable | N
     return elevation, columns.reader_of(elevation, "m")
 
 
-def _midway(centres: Variable, s: Floats, curve: Floats, columns: Columns) -> tuple[Floats, Floats]:
-    """Return s and the stretching curve between the layers, for files that have only centres."""
+def _midway(
+    centres: Variable, s: Floats, curve: Floats, columns: Columns, span: float = 1
+) -> tuple[Floats, Floats]:
+    """Return s and the stretching curve between the layers, for files that have only centres.
+
+    The coordinate in the files, and so its bounds, is ``span`` times s.
+    """
     order = slice(None, None, -1 if s.flat[0] < s.flat[-1] else 1)
     line, values = s.ravel()[order], curve.ravel()[order]
     if not (np.diff(line) < 0).all():
@@ -183,7 +198,7 @@ def _midway(centres: Variable, s: Floats, curve: Floats, columns: Columns) -> tu
     faces = np.r_[0.0, (line[1:] + line[:-1]) / 2, -1.0]
     bounds = centres.source.get(centres.text("bounds"))
     if bounds is not None and bounds.shape == (len(line), 2):
-        pairs = -np.abs(bounds.first()[order])
+        pairs = -np.abs(bounds.first()[order]) / span
         faces = np.r_[pairs.max(axis=1), pairs.min()]
     elif len(line) > 1:
         faces = trimmed(faces, line)
@@ -191,6 +206,22 @@ def _midway(centres: Variable, s: Floats, curve: Floats, columns: Columns) -> tu
         columns.evidence.add("layers", "assumed", text)
     stretched = np.interp(-faces, np.r_[0, -line, 1], np.r_[0, values, -1])
     return faces[order].reshape(-1, *s.shape[1:]), stretched[order].reshape(-1, *s.shape[1:])
+
+
+def _double_sigma_faces(centres: Variable, faces: Variable | None, columns: Columns) -> Floats:
+    """Return sigma between the layers. It is 1 where the two systems meet, and 2 at the floor."""
+    sigma = np.abs((faces or centres).first())
+    if not 1 < sigma.max() <= 2:
+        raise InputError(
+            f"{centres.source.key}: the sigma of {faces or centres} reaches {sigma.max():g}, but "
+            "that of a double sigma coordinate runs from 0 through 1 to 2 at the floor. Add the "
+            "thickness of the layers, and name it as ocean.variables.thickness."
+        )
+    if faces is not None:
+        return sigma
+    between = -2 * _midway(centres, -sigma / 2, -sigma / 2, columns, span=2)[0]
+    between[1:-1][np.diff(sigma > 1)] = 1
+    return np.asarray(between)
 
 
 def _sigma_z_faces(

@@ -73,7 +73,7 @@ def cut_open(
         return whole
     low, long = low & cut, long & cut
     periods = {}
-    for k in np.flatnonzero(cut):
+    for k in np.flatnonzero(cut).tolist():
         axis, sizes = "xy"[k], None if area is None else area / stretch
         periods[axis] = _period(points + low * period, low[..., k], ring, long, k, period[k], sizes)
         if told := told_period(evidence, axis):

@@ -1,4 +1,4 @@
-"""SCHISM, with a file for each variable or combined into schout files.
+"""SCHISM, with a file for each variable, or with schout files, combined or not.
 
 Currents and heights stand at the nodes, on the levels between the layers, from the bottom up. The
 levels under a node's bottom index hold nothing (https://github.com/schism-dev/schism).
@@ -39,7 +39,8 @@ def read(files: Files, evidence: Evidence) -> Reading:
     if not ugrid.recognises(files):
         raise InputError(
             f"{files.name}: SCHISM's mesh is missing from {files}. Add an out2d file. If these are "
-            "the files of single processes, join them first with SCHISM's combine_output11."
+            "the files of single processes, keep their names, such as schout_000000_1.nc, and the "
+            "local_to_global files beside them."
         )
     mesh = ugrid.mesh_of(files, evidence)[1]
     names = access.first_pair(files, _CURRENTS, usual=0)

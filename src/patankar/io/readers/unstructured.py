@@ -229,7 +229,8 @@ class Polygons:
                 if vectors.at_nodes is not None:
                     nodes = self.outline.link_nodes[ends.twins.T]
                     pair = np.nansum(vectors.at_nodes(last), axis=0)[nodes].sum(axis=-1)
-            return current, np.abs(pair[0] - pair[1]).sum() < 1e-6 * np.abs(pair[0]).sum()
+            same = np.abs(pair[0] - pair[1]).sum() < 1e-6 * np.abs(pair[0]).sum()
+            return np.asarray(current, complex), bool(same)
 
         return currents
 
