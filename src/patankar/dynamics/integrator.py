@@ -29,6 +29,9 @@ _ERROR_WEIGHT, _CONVERGENCE = 0.5, 0.25
 _CAREFUL, _JUMP = 0.2, 40
 # Corrections as slow as this are held closer too, or the predictor keeps their noise alive.
 _SLOW = 0.35
+# Where rates are known to jump, some cell of a large ocean is always on a jump. Its iterates go to
+# and fro about the right value, which each misses by half their difference.
+_TO_AND_FRO = 2.0
 _CARRIED = (
     "length",
     "ceiling",
@@ -78,15 +81,15 @@ class OceanIntegrator:
             # A tendency would show only the mixing, which is stiff and does not limit the step.
             state.length = 3 * DAY * math.sqrt(control.tightest)
             state.longest = min(state.longest, self._scales.longest_step)
-            if self.system.ecosystem.reversible:
-                # Across the corners in FABM's rates, a step's end is no better than its curve.
-                state.error_weight = 1.0
+            if self.system.ecosystem.jumps:
+                # Across a corner in the rates, a step's end is no better than its curve.
+                state.error_weight, self.convergence = 1.0, _TO_AND_FRO * _CONVERGENCE
         else:
             state.length, state.ordered, state.spare_corrections = math.inf, True, 10
             state.error_weight /= _FIXED_LENIENCE
             self.convergence = _FIXED_CONVERGENCE
-            if self.system.ecosystem.reversible:
-                # FABM's rates often jump, and corrections then settle no closer than the jump.
+            if self.system.ecosystem.jumps:
+                # Corrections settle no closer than the jump.
                 self.convergence *= _FIXED_LENIENCE
         self.y = y
         self.system.error_norm.start_from(y)
@@ -129,6 +132,8 @@ class OceanIntegrator:
         careful = state.streak > 2 or state.contraction > _SLOW
         state.convergence = self.convergence * (_CAREFUL if careful else 1.0)
         state.most_stalled = float(state.streak >= _JUMP)
+        if system.ecosystem.jumps and isinstance(self.control, Tolerance):
+            state.convergence, state.most_stalled = self.convergence, _TO_AND_FRO
         outcome = take_step(system, system.rule, self._stages, state, stop, jump)
         if outcome != ACCEPTED:
             if outcome == NO_VALID_RATE and system.fault:

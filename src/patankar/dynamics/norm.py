@@ -34,6 +34,8 @@ class ErrorNorm:
         self.tolerance = Tolerance(1e-3)
         self.memory = np.zeros((3, count))
         self.weight = np.zeros(count)
+        #: each tracer's square in the change last measured in this attempt at a step
+        self.parts: Floats | None = None
         self.start_from(start)
 
     def start_from(self, y: Floats) -> None:
@@ -65,7 +67,8 @@ class ErrorNorm:
         _note_appearance(self._reached, self.memory)
 
     def __call__(self, values: Floats) -> float:
-        return _worst(self._ranks.sum(self._squares(values, self.weight)))
+        self.parts = self._ranks.sum(self._squares(values, self.weight))
+        return _worst(self.parts)
 
     def by_cell(self, values: Floats) -> Floats:
         """Return what each tracer of each of this rank's own cells adds to the square."""

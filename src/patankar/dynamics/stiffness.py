@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from patankar._arrays import Floats, Indices
+from patankar._arrays import Flags, Floats, Indices
 from patankar._compiled import fast_kernel, kernel
 from patankar._ranks import Ranks
 from patankar._rows import Width, load, store, zeros
@@ -48,10 +48,10 @@ class Stiffness:
         state: tuple[Floats, Floats, Floats],
         tolerances: Floats,
         length: float,
-        every_tracer: bool,
+        suspects: Flags | bool,
     ) -> None:
         """``state`` holds the unknowns, their capacities, and what ``rates`` gave there."""
-        wanted = self._takes_part & (every_tracer | (_MARGIN * length * self.fastest > _STIFF))
+        wanted = self._takes_part & (suspects | (_MARGIN * length * self.fastest > _STIFF))
         self.slopes = self._none
         if not wanted.any():
             return

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from patankar._arrays import Floats
+from patankar._arrays import Flags, Floats
 from patankar.dynamics.budget import Books, inventory
 from patankar.dynamics.exhaustion import Exhaustion
 from patankar.dynamics.finish import Finish
@@ -24,6 +24,8 @@ from patankar.linear.choice import SolverName
 
 # Every tracer is looked at for stiffness once in this many steps, and after a failure.
 _SURVEYS = 32
+# Where rates jump, a first failure casts doubt only on tracers with this share of the worst square.
+_SUSPECT = 0.1
 
 
 class OceanSystem:
@@ -70,7 +72,7 @@ class OceanSystem:
         self._books = Books(self.ecosystem, rates.exchanges, ranks, *held)
         self.budget, self.capacities = self._books.budget, np.empty((0, 0))
         self._owners = [table.names.index(name) for name in [*table.names, *table.deficit]]
-        self._finished = True
+        self._finished, self._failures = True, 0
         #: The cells in which a net rate got a weight under 1, summed over the steps.
         self.weighted = 0
         #: Gives the error for the last rate that was not valid, on the rank that met it.
@@ -84,7 +86,7 @@ class OceanSystem:
 
     def begin(self, start: float, end: float, y: Floats) -> None:
         self._during, self._length = (start + end) / 2, max(end - start, 2.0**-52 * start)
-        self._survey = not self._finished or self.work.steps % _SURVEYS == 0
+        self._survey = self._suspects()
         self._y, self._capacity, self._finished = y.reshape(self.shape), self.capacity(end), False
         self._conditions.clear()
         self._exhaustion.begin(self._y, self._length)
@@ -198,6 +200,7 @@ class OceanSystem:
 
     def accept(self, y: Floats) -> None:
         self.error_norm.accept(y)
+        self._failures = 0
         if self.ecosystem.reversible:
             cut = self._extents.processes != self._unweighted
             if self._unlimited is not None:
@@ -213,6 +216,16 @@ class OceanSystem:
         self._integrate(node, y)
         self._weight(node, y)
         return y
+
+    def _suspects(self) -> Flags | bool:
+        """Return the unknowns that may have become stiff unseen. Each costs an evaluation."""
+        parts, self.error_norm.parts = self.error_norm.parts, None
+        if self._finished:
+            return self.work.steps % _SURVEYS == 0
+        self._failures += 1
+        if self._failures > 1 or parts is None or not self.ecosystem.jumps:
+            return True
+        return np.asarray(~(parts < _SUSPECT * parts.max()))[self._owners]
 
     def _capacity_at(self, node: int) -> Floats:
         if not len(self.capacities):

@@ -57,6 +57,8 @@ class Ecosystem:
 
     #: whether rates may be negative, so that a process can run backwards
     reversible = False
+    #: whether rates are known to jump with the state, as those read from a table do
+    jumps = False
     #: the unit of an element per unit volume, where no tracer's unit tells it
     element_units: Mapping[str, str] = {}
     #: what the rates owe to earlier steps, if they owe anything

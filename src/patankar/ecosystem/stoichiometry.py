@@ -107,6 +107,7 @@ class Stoichiometry:
         self.names = list(tracers)
         signed = [name for name in tracers if tracers[name].signed]
         self.deficit = {name: len(tracers) + k for k, name in enumerate(signed)}
+        self._signed = np.array([self.names.index(name) for name in signed], np.intp)
         self.reservoirs = [name for name in tracers if tracers[name].reservoir]
         owners = [tracers[name] for name in self.names + signed]
         self.width = len(owners)
@@ -157,12 +158,12 @@ class Stoichiometry:
     def to_tracers(self, y: Floats) -> Floats:
         """Turn (cells, unknowns) into a new array of (cells, tracers)."""
         values = y[:, : len(self.names)].copy()
-        for name, deficit in self.deficit.items():
-            values[:, self.names.index(name)] -= y[:, deficit]
+        if self.deficit:
+            values[:, self._signed] -= y[:, len(self.names) :]
         return values
 
     def cancel(self, y: Floats) -> None:
         """Take out what a signed tracer and its deficit have in common. Their difference stays."""
-        for name, deficit in self.deficit.items():
-            net = y[:, self.names.index(name)] - y[:, deficit]
-            y[:, self.names.index(name)], y[:, deficit] = np.maximum(net, 0), np.maximum(-net, 0)
+        if self.deficit:
+            net = y[:, self._signed] - y[:, len(self.names) :]
+            y[:, self._signed], y[:, len(self.names) :] = np.maximum(net, 0), np.maximum(-net, 0)

@@ -62,7 +62,9 @@ class Block:
         self._fluxes = [[self.diagnostics.get(written(n), none) for n in names] for names in sums]
         states = model.interior_state, model.surface_state, model.bottom_state
         self._out = [np.zeros_like(state) for state in states]
-        self._states = [self._stacked(state) for state in states]
+        water, surface, floor = map(self._stacked, states)
+        self.states = water, surface, floor
+        self._rising = np.zeros_like(states[0])
         self._rates = [self._stacked(out) for out in self._out]
         self._ends = np.cumsum([len(state) for state in states]).tolist()
 
@@ -73,7 +75,7 @@ class Block:
 
     def set_state(self, values: Floats) -> None:
         """``values`` are (variables, levels, columns). Those out of the water are in level 0."""
-        (water, surface, floor), (first, second, _) = self._states, self._ends
+        (water, surface, floor), (first, second, _) = self.states, self._ends
         water[:], surface[:], floor[:] = (
             values[:first],
             values[first:second, :1],
@@ -97,7 +99,7 @@ class Block:
 
     def rising(self) -> Floats:
         """Return the m/s upwards of each variable in the water, as of the last `sources`."""
-        return self._stacked(self._call(self.model.get_vertical_movement))
+        return self._stacked(self._call(self.model.get_vertical_movement, self._rising))
 
     def totals(self) -> Floats:
         """Return (conserved quantities, columns), as of the last `sources`."""
@@ -105,10 +107,10 @@ class Block:
 
     def minima(self) -> Floats:
         """Return the least value that each variable declares, which spoils the state."""
-        for state in self._states:
+        for state in self.states:
             state[:] = -1.0
         self._call(self.model.check_state, True)
-        return np.concatenate([state[:, 0, 0] for state in self._states])
+        return np.concatenate([state[:, 0, 0] for state in self.states])
 
     @property
     def _in_water(self) -> Any:

@@ -15,6 +15,7 @@ from patankar.ecosystem.fabm import library
 from patankar.ecosystem.fabm.block import ATTENUATION, Block, Sources
 from patankar.ecosystem.fabm.description import Description
 from patankar.ecosystem.fabm.environment import PAR, SHORTWAVE, Environment
+from patankar.ecosystem.fabm.layout import gather
 from patankar.ecosystem.fabm.library import Configuration
 from patankar.errors import InputError
 
@@ -34,6 +35,7 @@ class Setup(NamedTuple):
     description: Description
     light: Light
     given: frozenset[str]  #: the dependencies that are forcings
+    deficit: Indices  #: as `layout.deficits` gives them
 
 
 class Columns:
@@ -57,15 +59,15 @@ class Columns:
         self._fresh = self._kept = self._copy_memory()
         self._time: float | None = None
 
-    def sources(self, around: Surroundings, values: Floats) -> Iterator[tuple[Group, Sources]]:
-        """Yield the rates of each group of columns, for (cells, variables)."""
+    def sources(self, around: Surroundings, y: Floats) -> Iterator[tuple[Group, Sources]]:
+        """Yield the rates of each group of columns, for (cells, unknowns)."""
         if self._time is None and self._setup.description.remembers:
-            self._advance(around, values, _CALLS_AT_START)
-        return self._evaluate(around, values)
+            self._advance(around, y, _CALLS_AT_START)
+        return self._evaluate(around, y)
 
-    def remember(self, around: Surroundings, values: Floats) -> None:
+    def remember(self, around: Surroundings, y: Floats) -> None:
         """Hear of the state at the end of a step."""
-        self._advance(around, values, _CALLS_AFTER_STEP)
+        self._advance(around, y, _CALLS_AFTER_STEP)
 
     def forget(self) -> None:
         self._kept, self._time = self._fresh, None
@@ -84,16 +86,16 @@ class Columns:
             for k, held in enumerate(kept):
                 held[:] = memory[group.cells[: held.shape[0], : held.shape[1]], k]
 
-    def _advance(self, around: Surroundings, values: Floats, calls: int) -> None:
+    def _advance(self, around: Surroundings, y: Floats, calls: int) -> None:
         for _ in range(calls if self._setup.description.iterates else 1):
-            for _ in self._evaluate(around, values):
+            for _ in self._evaluate(around, y):
                 pass
             self._kept, self._time = self._copy_memory(), around.time
 
     def _copy_memory(self) -> list[list[Floats]]:
         return [[held.copy() for held in group.block.memory] for group in self.groups]
 
-    def _evaluate(self, around: Surroundings, values: Floats) -> Iterator[tuple[Group, Sources]]:
+    def _evaluate(self, around: Surroundings, y: Floats) -> Iterator[tuple[Group, Sources]]:
         # A mean of the output looks back into the last step, and FABM's time must not.
         time = max(around.time, self._time or 0.0)
         each = zip(self.groups, self._kept, self._environments(around), strict=True)
@@ -101,7 +103,7 @@ class Columns:
             block, light = group.block, self._setup.light
             block.thickness[:] = environment.thickness
             block.supply(supplied)
-            block.set_state(values[group.cells].transpose(2, 0, 1))
+            gather(y, self._setup.deficit, group.cells, block.states)
             if self._lit and ATTENUATION in block.diagnostics:
                 # FABM gives its attenuation only along with its rates.
                 _restore(block, kept)
@@ -112,14 +114,16 @@ class Columns:
 
     def _environments(self, around: Surroundings) -> list[tuple[Environment, dict[str, Floats]]]:
         for seen in self._seen:
-            if seen[0][0].around is around:
+            if _alike(seen[0][0].around, around):
                 return seen
         for name in self._uniform:
             if np.ptp(around.forcings[name]):
                 raise InputError(f"forcing.{name}: FABM takes one value for the whole ocean.")
         seen = []
-        for block, cells, columns in self.groups:
+        for k, (block, cells, columns) in enumerate(self.groups):
             environment = Environment(around, cells, columns, self._setup.given)
+            if self._seen:
+                environment.inherit(self._seen[0][k][0])
             values = environment.values(block.inputs, self._flat)
             values |= environment.light(self._setup.light, 0.0) if self._lit else {}
             for name, target in block.inputs.items():
@@ -128,6 +132,14 @@ class Columns:
             seen.append((environment, values))
         self._seen = [seen, *self._seen[: _TIMES_KEPT - 1]]
         return seen
+
+
+def _alike(one: Surroundings, other: Surroundings) -> bool:
+    return one is other or (
+        one.time == other.time
+        and np.array_equal(one.thickness, other.thickness)
+        and all(np.array_equal(one.forcings[name], new) for name, new in other.forcings.items())
+    )
 
 
 def _domain(description: Description, name: str) -> str | None:

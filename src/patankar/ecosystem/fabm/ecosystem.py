@@ -11,6 +11,7 @@ from patankar.ecosystem.fabm.columns import Columns, Setup
 from patankar.ecosystem.fabm.declaration import declare
 from patankar.ecosystem.fabm.description import describe
 from patankar.ecosystem.fabm.environment import DIFFUSIVITY, FILLED, PAR, SHORTWAVE
+from patankar.ecosystem.fabm.layout import deficits, scatter_sinking
 from patankar.ecosystem.fabm.library import Configuration
 from patankar.ecosystem.fabm.reactions import Place, Reactions
 from patankar.ecosystem.lowering import ATTENUATION_DEPTH
@@ -21,7 +22,7 @@ from patankar.errors import InputError
 class FabmEcosystem(Ecosystem):
     """``given`` names the forcings that the case has, which take the place of those filled in."""
 
-    reversible = True
+    reversible = jumps = True
 
     def __init__(
         self, path: Path, parameters: Mapping[str, float], light: Light, given: Collection[str] = ()
@@ -52,7 +53,8 @@ class FabmEcosystem(Ecosystem):
         self.needs_diffusivity = DIFFUSIVITY in self._filled
         self._read = sorted(read)
         read |= {DIFFUSIVITY} if self.needs_diffusivity else set()
-        self._setup = Setup(configuration, description, light, frozenset(read))
+        deficit = deficits(self.stoichiometry)
+        self._setup = Setup(configuration, description, light, frozenset(read), deficit)
         self._saved: set[str] = set()
         self._columns: Columns | None = None
         self._evaluated: tuple[Surroundings, Floats] | None = None
@@ -71,8 +73,7 @@ class FabmEcosystem(Ecosystem):
             self._columns = self._evaluated = None
 
     def rates(self, around: Surroundings, y: Floats, out: Floats) -> bool:
-        values = self.stoichiometry.to_tracers(y)
-        for (block, cells, columns), sources in self._on(around).sources(around, values):
+        for (block, cells, columns), sources in self._on(around).sources(around, y):
             place = Place(cells, block.thickness, around.area[columns], around.draft[columns])
             self._reactions.fill(sources, place, out)
         self._evaluated = around, y
@@ -83,13 +84,10 @@ class FabmEcosystem(Ecosystem):
         last, self._evaluated = self._evaluated, None
         if last is None or last[0] is not around or last[1] is not y:
             self._evaluate(around, y)
-        table, count = self.stoichiometry, len(self.speed_laws)
-        out[:, count:] = 0.0
+        finite = True
         for block, cells, _ in self._on(around).groups:
-            out[cells, :count] = -block.rising().transpose(1, 2, 0)
-        for name, deficit in table.deficit.items():
-            out[:, deficit] = out[:, table.names.index(name)]
-        return bool(np.isfinite(out.sum()))
+            finite &= scatter_sinking(block.rising(), self._setup.deficit, cells, out)
+        return finite
 
     def diagnose(self, names: Sequence[str], around: Surroundings, y: Floats) -> Floats:
         self.expect(names)
@@ -118,7 +116,7 @@ class FabmEcosystem(Ecosystem):
     def fault(self, around: Surroundings, y: Floats, place: Callable[[int], str]) -> InputError:
         values = self.stoichiometry.to_tracers(y)
         found, names = np.zeros((2, *values.shape)), self.stoichiometry.names
-        for (block, cells, _), (water, surface, floor) in self._on(around).sources(around, values):
+        for (block, cells, _), (water, surface, floor) in self._on(around).sources(around, y):
             found[0][cells, : len(water)] = water.transpose(1, 2, 0)
             found[0][cells[0], len(water) :] = (surface + floor)[len(water) :].T
             found[1][cells, : len(water)] = block.rising().transpose(1, 2, 0)
@@ -134,7 +132,7 @@ class FabmEcosystem(Ecosystem):
 
     def remember(self, around: Surroundings, y: Floats) -> None:
         self._evaluated = None
-        self._on(around).remember(around, self.stoichiometry.to_tracers(y))
+        self._on(around).remember(around, y)
 
     def forget(self) -> None:
         if self._columns is not None:
@@ -154,7 +152,7 @@ class FabmEcosystem(Ecosystem):
 
     def _evaluate(self, around: Surroundings, y: Floats) -> None:
         self._evaluated = None
-        for _ in self._on(around).sources(around, self.stoichiometry.to_tracers(y)):
+        for _ in self._on(around).sources(around, y):
             pass
 
     def _forcing(self, name: str, around: Surroundings) -> Floats:

@@ -70,6 +70,17 @@ class Environment:
         self.around, self._cells, self._columns, self._given = around, cells, columns, given
         self.thickness, self._draft = around.thickness[cells], around.draft[columns]
 
+    def inherit(self, earlier: "Environment") -> None:
+        """Take over what is slow to find and has not changed since an earlier time."""
+        if not np.array_equal(self.thickness, earlier.thickness):
+            return
+        kept, now, then = {"_depth", "_pressure"}, self.around.forcings, earlier.around.forcings
+        if "_density" in vars(earlier) and all(
+            now[name] is then[name] for name in FILLED["density"]
+        ):
+            kept.add("_density")
+        vars(self).update({name: vars(earlier)[name] for name in kept & vars(earlier).keys()})
+
     def values(self, names: Iterable[str], flat: Collection[str]) -> dict[str, Floats]:
         """Return all but the light under water. Those in ``flat`` have one value a column."""
         return {
@@ -110,6 +121,12 @@ class Environment:
     def _pressure(self) -> Floats:
         return np.asarray(gsw.p_from_z(-self._depth, _LATITUDE))
 
+    @cached_property
+    def _density(self) -> Floats:
+        salinity = gsw.SR_from_SP(self._forcing("practical_salinity", False))
+        heat = gsw.CT_from_pt(salinity, self._forcing("temperature", False))
+        return np.asarray(gsw.rho(salinity, heat, self._pressure))
+
     def _forcing(self, name: str, flat: bool) -> Floats:
         return np.asarray(self.around.forcings[name][self._columns if flat else self._cells])
 
@@ -124,9 +141,7 @@ class Environment:
             case "bottom_depth" | "bottom_depth_below_geoid":
                 return np.asarray(self._depth[0] + self.thickness[0] / 2)
             case "density":
-                salinity = gsw.SR_from_SP(self._forcing("practical_salinity", False))
-                heat = gsw.CT_from_pt(salinity, self._forcing("temperature", False))
-                return np.asarray(gsw.rho(salinity, heat, self._pressure))
+                return self._density
         if name == DAYS:
             return self._forcing("day_of_year", True) - 1
         # GOTM gives the whole of the sunlight as the surface PAR too, and models are tuned so.
