@@ -96,3 +96,17 @@ def test_records_that_end_early_are_not_moved_to_fit(count_at_start):
     files = dated(36_524 + np.arange(360), "standard", "1900-01-01")
     with pytest.raises(InputError, match=r"covers 2000-01-01.*override_calendars"):
         count_at_start(files, "2000-03-01", "noleap", "10 months")
+
+
+def test_a_table_counts_in_the_calendar_that_overrides_or_that_its_dates_show(tmp_path):
+    def at_start(text, **keys):
+        (tmp_path / "t.csv").write_text(text)
+        time = {"start": "2000-07-01", "duration": "1 d", "calendar": "360_day"}
+        tables = {"ocean": {"depth": 10}, "time": time, "model": {"name": "dye"}}
+        given = {"files": "t.csv", "variable": "x", **keys}
+        return Inputs(parse(Settings, tables), tmp_path).field(given, "k", "1", "cell").at(0.0)[0]
+
+    counted = "time (days since 2000-01-01),x\n0,0\n400,400\n"
+    assert at_start(counted, calendar="360_day") == pytest.approx(180)
+    rows = (f"2000-{1 + day // 30:02}-{1 + day % 30:02},{day}\n" for day in range(360))
+    assert at_start("date,x\n" + "".join(rows)) == 180

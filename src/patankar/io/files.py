@@ -95,6 +95,9 @@ class Files:
         """Take the case's word for some of the fields of `Timing`."""
         for source in self.sources:
             source.timing = replace(source.timing, **stated)
+        timing = self.sources[0].timing
+        for table in self.tables:
+            table.calendar = timing.calendar if timing.overrides else None
         self._variables.clear()
 
     def _series(self, name: str) -> list[Variable]:

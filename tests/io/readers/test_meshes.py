@@ -9,6 +9,8 @@ from oceans import EAST, METRES, NORTH, SPEED, read, side_flows
 
 import patankar as pk
 from patankar.errors import InputError
+from patankar.io.files import Files
+from patankar.io.readers import read_grid
 from patankar.io.readers.evidence import Region
 
 
@@ -186,6 +188,12 @@ def test_a_node_that_falls_dry_is_no_gap(tmp_path):
     with pytest.warns(pk.PatankarWarning):
         flow = oceans.opened(tmp_path, mesh, duration="1 d").flow
         assert flow.thickness.at(86_400.0).min() < 2e-3
+
+
+def test_a_current_can_be_named_by_any_of_its_usual_names():
+    files = Files(basin().rename(u="a", v="b"))
+    files.aliases = {"uo": "a", "v": "b"}
+    assert read_grid(files)[1].speed(0) == pytest.approx(0.1)
 
 
 def test_an_axis_of_one_member_and_nodes_counted_from_one_need_no_word():

@@ -141,12 +141,14 @@ def test_fesom2_has_a_cyclic_length_that_its_areas_show(flat):
     assert np.abs(gain).max() < (1e-12 if flat else 2e-3) * flows.max()
 
 
+@pytest.mark.parametrize(("west", "period"), [(-180, 360), (177.9, 4), (0, 270)])
 @pytest.mark.parametrize("wraps", ["", "x"])
-def test_a_band_round_the_globe_is_joined_at_the_date_line(wraps):
-    mesh = channel(wraps)
-    east, north = 360 * mesh["x"].values / LENGTH - 180, mesh["y"].values / 1000
+def test_a_band_of_the_globe_is_joined_wherever_the_date_line_is(wraps, west, period):
+    mesh = channel(wraps, **MEANDER)
+    east, north = west + period * mesh["x"].values / LENGTH, mesh["y"].values * period / 360_000
+    east[east > 180] -= 360
     reading = read(mesh.assign(x=("node", east, EAST), y=("node", north, NORTH)))
-    assert "over 360 degrees" in seams(reading)[0][1]
+    assert f"over {period} degrees" in seams(reading)[0][1]
     assert (len(reading.mesh.sides.width), reading.mesh.openings.names) == (752, ())
 
 
@@ -183,3 +185,8 @@ def test_a_patch_goes_once_round_and_does_not_notice_the_seam():
     np.testing.assert_allclose(np.roll(shifted, 5, axis=2).ravel(), last, atol=1e-6)
     corners = output["mesh_node_x"].values[output["mesh_face_nodes"].values.astype(int)]
     np.testing.assert_allclose(np.ptp(corners, axis=1), 1000)
+
+
+def test_a_mesh_of_two_polygons_has_no_seam():
+    mesh = oceans.triangles(1)[0].assign(depth=("face", [10.0, 10.0]))
+    assert not seams(read(mesh.assign(dict.fromkeys("uv", ("face", [0.1, 0.2], SPEED)))))

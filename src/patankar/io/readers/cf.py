@@ -60,9 +60,10 @@ def component(
     files: Files, letter: str, among: Iterable[Variable] | None = None
 ) -> Variable | None:
     """Return the current "u" or "v"."""
-    if (told := access.told(files, letter)) is not None:
-        return told
     words = _WORDS[letter]
+    usual = (name for name in files.aliases if re.fullmatch(_NAMES.format(**words), name))
+    if (told := access.told(files, letter) or files.find(*usual)) is not None:
+        return told
     fields = [v for v in (files if among is None else among) if v.dimensions]
     fields.sort(key=lambda v: -len(v.dimensions))
     for pattern in _STANDARD_NAMES:

@@ -72,8 +72,11 @@ class Outline:
         return way
 
     def centres(self) -> Floats:
+        return self._means(self.nodes)
+
+    def _means(self, nodes: Floats) -> Floats:
         corners = self.cut.corners
-        return np.asarray(self.nodes[corners].mean(axis=1, where=corners[..., None] >= 0))
+        return np.asarray(nodes[corners].mean(axis=1, where=corners[..., None] >= 0))
 
     def angle_of_x(self) -> Floats | float:
         """Return the radians by which x lies anticlockwise of east, on a mesh with both."""
@@ -109,8 +112,9 @@ class Outline:
             return None
         nodes, period = self.cut.nodes, periodic.told_period(self.evidence, axis)
         if self.spherical and np.ptp(nodes[plan.link_nodes, 0], axis=1).max() > 180:
-            around = np.diff(np.sort(nodes[:, 0] % 360), prepend=0, append=360).max() < 90
-            return Offer("stated", ", across the date line", 360.0) if around else None
+            nodes = np.column_stack([periodic.contiguous(nodes[:, 0]), nodes[:, 1]])
+            if np.ptp(nodes[plan.link_nodes, 0], axis=1).max() > 180:
+                return Offer("stated", ", across the date line", 360.0)
         whole = self.spherical and np.ptp(nodes[:, 0]) > 359.99
         ends = periodic.matching_ends(nodes, plan, normal, k, 360.0 if whole else period)
         if ends is None:
@@ -122,10 +126,12 @@ class Outline:
         elif currents is None or told.open_edges:
             return None
         else:
-            middles = nodes[np.asarray(plan.link_nodes)[ends.twins[:, 0]]].mean(axis=1)
+            # In units of a polygon, so that long and thin ones have neighbours on all sides.
+            size = np.median(np.ptp(nodes[self.cut.corners[:, :3]], axis=1), axis=0)
+            size = np.where(size > 0, size, 1.0)
+            faces = nodes[np.asarray(plan.link_nodes)[ends.twins]].mean(axis=2) / size
             current, same = currents(ends)
-            centres = self.centres() / (self.cut.flat_degree or 1.0)
-            if not periodic.flows_round(ends, k, middles, centres, current, same_at_ends=same):
+            if not periodic.flows_round(faces, k, self._means(nodes) / size, current, same=same):
                 return None
             text = ", since its ends fit each other and the currents run on across them"
             found = Offer("derived", text, ends.period)

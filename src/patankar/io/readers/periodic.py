@@ -51,11 +51,14 @@ def cut_open(
     ring = np.where(corners >= 0, corners, corners[:, :1])
     points = nodes[ring]
     if spherical:
-        points[..., 0] = _contiguous(points[..., 0])
-        if np.ptp(points[..., 0]) > 180 and (told_period(evidence, "x") or 360) >= 360:
-            return whole
+        points[..., 0] = contiguous(nodes[:, 0])[ring]
     spans, extent = np.ptp(points, axis=1), np.ptp(points, axis=(0, 1))
     long = spans > 0.500001 * extent
+    if spherical and extent[0] > 180 and (told_period(evidence, "x") or 360) >= 360:
+        # Polygons are long round the globe too, where they cross the date line or a pole.
+        polar = np.abs(points[long[:, 0], :, 1]).max(initial=0) > 85
+        if polar or 360 - extent[0] < 4 * np.quantile(spans[:, 0], 0.75):
+            return whole
     stretch = np.cos(np.radians(points[..., 1].mean(axis=1))) if spherical else np.ones(len(ring))
     if spherical and area is not None:
         whole = whole._replace(flat_degree=_flat_degree(points, area, stretch, long))
@@ -98,9 +101,9 @@ def cut_open(
     )
 
 
-def _contiguous(longitude: Floats) -> Floats:
+def contiguous(longitude: Floats) -> Floats:
     """Move the jump of 360 degrees into the widest gap."""
-    around = np.unique(longitude % 360)
+    around = np.unique(longitude[np.isfinite(longitude)] % 360)
     west = np.roll(around, -1)[np.diff(around, append=around[0] + 360).argmax()]
     return np.asarray((longitude % 360 - west) % 360 + west)
 
@@ -201,22 +204,24 @@ def matching_ends(
 
 
 def flows_round(
-    ends: Ends,
+    faces: Floats,
     axis: int,
-    middles: Floats,
     centres: Floats,
     current: NDArray[np.complexfloating],
     *,
-    same_at_ends: bool,
+    same: bool,
 ) -> bool:
     """Tell whether a current, u + iv at the centres, runs out at one end and on at the other.
 
-    It is judged by local quadratic fits, on lines from the ``middles`` of the faces at the low
-    end. One that is the same all along them fits a cut from a longer channel too.
+    It is judged by local quadratic fits, on lines between the middles of the twin ``faces``, at
+    which the files may hold the very ``same`` values. One that does not change along those lines
+    fits a cut from a longer channel too.
     """
-    starts = middles[:: -(-len(middles) // _LINES)]
-    places = starts[:, None] + np.linspace(0, ends.period, _SAMPLES)[:, None] * np.eye(2)[axis]
-    distance, near = KDTree(centres).query(places, min(_NEIGHBOURS, len(centres)))
+    if len(centres) < _NEIGHBOURS:
+        return False
+    faces = faces[:: -(-len(faces) // _LINES)]
+    places = np.linspace(faces[:, 0], faces[:, 1], _SAMPLES, axis=1)
+    distance, near = KDTree(centres).query(places, _NEIGHBOURS)
     radius = distance[..., -1]
     way = (centres[near] - places[:, :, None]) / radius[..., None, None]
     s, t = way[..., axis], way[..., 1 - axis]
@@ -229,5 +234,5 @@ def flows_round(
     # An even flow at the two ends, as on either side of a sill, is no evidence.
     smooth = steep > max(0.3 * np.abs(slope).mean(), np.abs(slope[:, 0] - slope[:, -1]).mean())
     jump = np.abs(value[:, 0] - value[:, -1]).mean()
-    meets = same_at_ends or jump < 0.2 * steep * radius[:, [0, -1]].mean()
+    meets = same or jump < 0.2 * steep * radius[:, [0, -1]].mean()
     return bool(crosses and varies and smooth and meets)

@@ -87,7 +87,9 @@ def axis_of_days(days: Sequence[Day], which: Indices, seconds: Floats, column: C
     ordinals, kind = np.array([_ordinal(day) for day in days]), "proleptic_gregorian"
     if unreal := [days[k] for k in np.flatnonzero(ordinals < 0).tolist()]:
         februaries = {day[1] for day in unreal} == {2} and all(day[0] > 0 for day in unreal)
-        if len(unreal) == 1 or not februaries or max(day[2] for day in days) != 30:
+        # One such day may be a slip, unless 31 January is left out too.
+        slip = len(unreal) == 1 and not {(unreal[0][0], 1, 30), (unreal[0][0], 2, 1)} <= set(days)
+        if slip or not februaries or max(day[2] for day in days) != 30:
             (year, month, number), row = unreal[0], (ordinals[which] < 0).argmax()
             raise InputError(
                 f"{column.where}: there is no day {year}-{month:02}-{number:02}, on line "

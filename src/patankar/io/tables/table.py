@@ -38,6 +38,7 @@ class Table:
         self.columns, self.label = columns, label
         self.where, self.lines = columns[0].where, columns[0].lines
         self._times: dict[str | None, TimeAxis | None] = {}
+        self.calendar: str | None = None  #: in which it counts any time since a date
 
     @classmethod
     def read(cls, path: Path, name: str) -> "Table":
@@ -92,7 +93,7 @@ class Table:
     def times(self, date_order: str | None = None) -> TimeAxis | None:
         """Return the time of each row, in the rows' order."""
         if date_order not in self._times:
-            self._times[date_order] = read_times(self.columns, date_order)
+            self._times[date_order] = read_times(self.columns, date_order, self.calendar)
         return self._times[date_order]
 
     def depth_column(self) -> Column | None:

@@ -24,10 +24,13 @@ from patankar.io.units import convertible
 _PLAIN_TIME = re.compile(r"((elapsed|model|run|ocean|sim\w*|sampl\w+|local|utc) ?)?(time|dat|zeit)")
 
 
-def read_times(columns: Sequence[Column], order: str | None) -> TimeAxis | None:
+def read_times(
+    columns: Sequence[Column], order: str | None, calendar: str | None = None
+) -> TimeAxis | None:
     """Return the time of each row, or None if no column is a time.
 
-    ``order`` is "dmy", "mdy" or "ymd", for dates that do not show it.
+    ``order`` is "dmy", "mdy" or "ymd", for dates that do not show it. A count of time since a date
+    is in ``calendar``, or else in the standard one.
     """
     columns = [_spelled_out(column) for column in columns]
     timely = [column for column in columns if is_named(column.name, "time")]
@@ -54,7 +57,7 @@ def read_times(columns: Sequence[Column], order: str | None) -> TimeAxis | None:
         if (unit := _counts(column)) and (
             column in plain or column is columns[0] or "since" in unit
         ):
-            return _decoded(complete(column), unit, column)
+            return _decoded(complete(column), unit, column, calendar)
     if decimal := _named(columns, "decimal year") or year or _in_years(timely):
         return axis_of_years(_years(decimal))
     if day := _named(columns, "day of year"):
@@ -141,8 +144,9 @@ def _counts(column: Column) -> str:
     return next((unit for unit in units if convertible(unit.lower(), "s")), "")
 
 
-def _decoded(values: Floats, units: str, column: Column) -> TimeAxis:
-    counts = xr.Dataset({"time": xr.Variable("time", values, {"units": units})})
+def _decoded(values: Floats, units: str, column: Column, calendar: str | None = None) -> TimeAxis:
+    words = {"units": units, "calendar": calendar or "standard"}
+    counts = xr.Dataset({"time": xr.Variable("time", values, words)})
     axis = time_axis.decode(counts, "time", column.where)
     if axis is None:
         raise not_a_date(column)
