@@ -15,7 +15,7 @@ import xarray as xr
 
 from patankar._arrays import Floats
 from patankar.errors import InputError, PatankarWarning, suggest
-from patankar.io import time_axis
+from patankar.io import time_decoding
 from patankar.io.calendars import label, later, make_date, parse_date
 from patankar.io.observations.collecting import Collected, collect, no_overlap
 from patankar.io.observations.frame import Frame
@@ -168,7 +168,7 @@ def _records(dataset: xr.Dataset) -> TimeAxis | None:
     dated = dataset[[name for name in ("time", "time_bounds") if name in dataset.variables]]
     if "time" not in dated.dims:
         dated = dated.expand_dims("time")
-    axis = time_axis.decode(dated, "time", "The run", instants=True)
+    axis = time_decoding.decode(dated, "time", "The run", instants=True)
     if axis is None or axis.origin is None or (np.diff(axis.seconds) <= 0).any():
         raise InputError("The run's times are not dates in order. Give the files of one series.")
     return axis

@@ -11,10 +11,11 @@ import xarray as xr
 
 from patankar._arrays import Floats, Indices
 from patankar.errors import InputError
-from patankar.io import time_axis
+from patankar.io import time_axis, time_decoding
 from patankar.io.memory import require_memory
 from patankar.io.packing import unpack
-from patankar.io.time_axis import TimeAxis, Timing
+from patankar.io.time_axis import TimeAxis
+from patankar.io.time_counts import UNSTATED, Timing
 
 _BYTES_PER_VALUE = 24
 
@@ -28,24 +29,26 @@ class Source:
     key: str  #: of the case, which begins every message
     stored: bool = False  #: it comes from a file
     release: Callable[[], None] = lambda: None  #: closes the file until it is next read
-    timing: Timing = time_axis.UNSTATED
+    timing: Timing = UNSTATED
     _axes: dict[object, TimeAxis | None] = field(default_factory=dict)
 
     def axis(self, dimension: str, instants: bool = False) -> TimeAxis | None:
         key = (dimension, instants, self.timing)
         if key not in self._axes:
             where = f"{self.key}: {self.label}"
-            self._axes[key] = time_axis.decode(
+            self._axes[key] = time_decoding.decode(
                 self.dataset, dimension, where, self.timing, instants=instants
             )
         return self._axes[key]
 
     def stamp(self, name: str) -> TimeAxis | None:
         """Return the one time of a variable that has no time dimension, if it names one."""
-        lone = time_axis.stamp_of(self.dataset, self.dataset.variables[name])
+        lone = time_decoding.stamp_of(self.dataset, self.dataset.variables[name])
         if lone is None:
             return None
-        return time_axis.decode_stamp(self.dataset, lone, f"{self.key}: {self.label}", self.timing)
+        return time_decoding.decode_stamp(
+            self.dataset, lone, f"{self.key}: {self.label}", self.timing
+        )
 
     def line(self, dimension: str) -> Floats | None:
         """Return the positions along a dimension, if it has a full set of its own."""
@@ -72,7 +75,7 @@ class Variable:
         self.name, self.sources, self.source = name, sources, sources[0]
         stored = self.source.dataset.variables[name]
         self.attributes: dict[Any, Any] = stored.attrs
-        self.time_dimension = time_axis.time_dimension(self.source.dataset, stored)
+        self.time_dimension = time_decoding.time_dimension(self.source.dataset, stored)
         self.dimensions = tuple(str(d) for d in stored.dims if d != self.time_dimension)
         self.shape = tuple(stored.sizes[dimension] for dimension in self.dimensions)
         self.numeric = stored.dtype.kind in "fiub"
@@ -115,7 +118,7 @@ class Variable:
                 return False
         if self.source.timing.spacing:
             return True
-        return time_axis.stamp_of(dataset, dataset.variables[self.name]) is not None
+        return time_decoding.stamp_of(dataset, dataset.variables[self.name]) is not None
 
     @property
     def stamps_assumed(self) -> bool:
@@ -184,7 +187,7 @@ class Variable:
         """The axis, and the source and the position in it of each record."""
         axes = []
         for source in self.sources:
-            dimension = time_axis.time_dimension(
+            dimension = time_decoding.time_dimension(
                 source.dataset, source.dataset.variables[self.name]
             )
             if dimension is not None:

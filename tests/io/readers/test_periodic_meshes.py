@@ -190,3 +190,12 @@ def test_a_patch_goes_once_round_and_does_not_notice_the_seam():
 def test_a_mesh_of_two_polygons_has_no_seam():
     mesh = oceans.triangles(1)[0].assign(depth=("face", [10.0, 10.0]))
     assert not seams(read(mesh.assign(dict.fromkeys("uv", ("face", [0.1, 0.2], SPEED)))))
+
+
+@pytest.mark.parametrize("wraps", ["", "x"])
+def test_a_seam_may_zigzag_between_staggered_rows(wraps):
+    mesh, row = channel(wraps, **MEANDER), np.arange(2 * COUNT**2) // COUNT
+    mesh["x"] += 400 * (mesh["y"] // 1000 % 2)
+    reading = read(mesh.isel(face=np.argsort(-row)))
+    assert "over 16000 m" in seams(reading)[0][1] and len(reading.mesh.sides.width) == 752
+    np.testing.assert_allclose(reading.mesh.area, 5e5)

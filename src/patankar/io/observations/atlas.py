@@ -6,7 +6,7 @@ import numpy as np
 
 from patankar._arrays import Floats
 from patankar.errors import InputError
-from patankar.io import calendars, time_axis
+from patankar.io import calendars, time_decoding
 from patankar.io.axes import arranged, as_depths, depths_of, geographic, vertical_dimension
 from patankar.io.files import Files
 from patankar.io.observations.frame import Frame, ModelField
@@ -131,7 +131,9 @@ class Atlas:
             stamps = stamps.copy()
             stamps.attrs = {**stamps.attrs, "bounds": named}
             dimension = str(variable.time_dimension)
-            bounded = time_axis.decode(dataset.assign({dimension: stamps}), dimension, self._where)
+            bounded = time_decoding.decode(
+                dataset.assign({dimension: stamps}), dimension, self._where
+            )
             if bounded and bounded.bounds is not None and len(bounded.bounds) == variable.records:
                 return bounded
         if axis.bounds is not None or axis.origin is None:

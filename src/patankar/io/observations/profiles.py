@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from patankar._arrays import Flags, Floats
 from patankar.errors import InputError
-from patankar.io import time_axis
+from patankar.io import time_decoding
 from patankar.io.axes import is_geographic
 from patankar.io.observations import flags
 from patankar.io.observations.frame import Frame, ModelField
@@ -156,9 +156,9 @@ class Points:
                 None, self._over_points(stored.copy(data=np.full(stored.shape, np.nan)))
             )
         words = {key: stored.attrs[key] for key in ("units", "calendar") if key in stored.attrs}
-        words[time_axis.EXACT_STAMPS] = 1
+        words[time_decoding.EXACT_STAMPS] = 1
         stamps = xr.Dataset({"time": ("time", cells[known], words)})
-        axis = time_axis.decode(stamps, "time", self._where, instants=True)
+        axis = time_decoding.decode(stamps, "time", self._where, instants=True)
         if axis is None:
             return None
         seconds = np.full(stored.size, np.nan)

@@ -16,6 +16,7 @@ from patankar._arrays import Flags, Floats, Indices
 from patankar.errors import InputError
 from patankar.io.readers.evidence import Evidence, Offer
 from patankar.ocean.plan import Plan
+from patankar.ocean.structured import EARTH_RADIUS
 
 _LINES, _SAMPLES, _NEIGHBOURS, _TRIED_FACES = 32, 24, 14, 12
 
@@ -120,7 +121,8 @@ def _flat_degree(points: Floats, area: Floats, cosine: Floats, long: Flags) -> f
         return None
     ratio = area[usual] / np.abs(_signed_area(points[usual]))
     flat = np.ptp(ratio) < 0.1 * np.ptp(cosine[usual]) * np.median(ratio)
-    return float(np.sqrt(np.median(ratio))) if flat else None
+    degree = float(np.sqrt(np.median(ratio)))
+    return degree if flat and abs(degree / np.radians(EARTH_RADIUS) - 1) < 0.01 else None
 
 
 def _folds(points: Floats, ring: Indices) -> int:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from patankar._arrays import Floats, Indices
 from patankar.errors import InputError
-from patankar.io import time_axis
+from patankar.io import time_decoding
 from patankar.io.calendars import DAY, make_date
 from patankar.io.tables import dates, hours
 from patankar.io.tables.columns import Column
@@ -147,7 +147,7 @@ def _counts(column: Column) -> str:
 def _decoded(values: Floats, units: str, column: Column, calendar: str | None = None) -> TimeAxis:
     words = {"units": units, "calendar": calendar or "standard"}
     counts = xr.Dataset({"time": xr.Variable("time", values, words)})
-    axis = time_axis.decode(counts, "time", column.where)
+    axis = time_decoding.decode(counts, "time", column.where)
     if axis is None:
         raise not_a_date(column)
     return axis
