@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from patankar._arrays import Floats
+from patankar.errors import InputError
 from patankar.io.files import Files
-from patankar.io.units import conversion, convertible
+from patankar.io.units import conversion, convert, convertible
 from patankar.io.variable import Variable
 
 _VERTICAL = re.compile(
@@ -141,3 +142,33 @@ def geographic_axis(variable: Variable, dimension: str) -> bool:
     """Tell whether a dimension's own coordinate is a longitude or a latitude."""
     axis = variable.source.get(dimension)
     return axis is not None and any(is_geographic(axis, kind) for kind in _GEOGRAPHIC)
+
+
+def bounds_of(axis: Variable) -> Floats | None:
+    """Return the edges of an axis, if the file has them and they leave no gaps."""
+    stored = axis.source.get(axis.text("bounds") or axis.text("edges") or f"{axis.name}_bnds")
+    if stored is None or not stored.numeric:
+        return None
+    bounds, centres = stored.first(), axis.first()
+    if convertible(stored.units, "m") and convertible(axis.units, "m"):
+        bounds = convert(bounds, stored.units, axis.units, name="")
+    if bounds.shape == (len(centres), 2):
+        bounds = np.sort(bounds, axis=1)[:, :: 1 if centres[-1] >= centres[0] else -1]
+        if not np.allclose(bounds[1:, 0], bounds[:-1, 1], rtol=1e-5):
+            return None
+        bounds = np.append(bounds[:, 0], bounds[-1, 1])
+    return bounds if bounds.shape == (len(centres) + 1,) and np.isfinite(bounds).all() else None
+
+
+def edges_of(centres: Floats, axis: Variable | None) -> Floats:
+    if axis is not None:
+        if (bounds := bounds_of(axis)) is not None and np.array_equal(axis.first(), centres):
+            return bounds
+        steps = np.diff(centres)
+        if len(centres) < 2 or not ((steps > 0).all() or (steps < 0).all()):
+            raise InputError(
+                f"{axis.source.key}: {axis} must have two or more values that only rise or only "
+                "fall, to give the size of the cells."
+            )
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])

@@ -37,6 +37,11 @@ class Plan:
         """The links with exactly one end outside."""
         return np.asarray((self.ends == OUTSIDE).sum(axis=1) == 1)
 
+    @property
+    def inner_ends(self) -> Indices:
+        """The `ends`, with the point inside in place of one outside."""
+        return np.where(self.ends == OUTSIDE, self.ends[:, ::-1], self.ends)
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StackedMesh(Mesh):

@@ -46,13 +46,14 @@ def test_a_budget_that_needs_an_opening_gets_it_with_a_warning():
     assert "ocean.open_edges" in reading.evidence.doubts[0]
 
 
-def test_flags_say_which_faces_are_open_and_where_there_are_dams():
+@pytest.mark.parametrize("codes", [[0, 1, 2, 3], "0, 1, 2, 3"])
+def test_flags_say_which_faces_are_open_and_where_there_are_dams(codes):
     mesh = basin()
     sides, rim = with_edges(mesh)
     x = mesh["x"].values[sides]
     kind = np.where(rim, np.where((x == 0).all(axis=1), 2, 3), ~(x == 4000).all(axis=1))
     meanings = "internal_closed internal boundary boundary_closed"
-    mesh["kind"] = "edge", kind, {"flag_values": [0, 1, 2, 3], "flag_meanings": meanings}
+    mesh["kind"] = "edge", kind, {"flag_values": codes, "flag_meanings": meanings}
     found = read(mesh).mesh
     assert (len(found.openings.cell), len(found.sides.width)) == (8, (~rim).sum() - 8)
 

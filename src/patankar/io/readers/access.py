@@ -203,6 +203,11 @@ def largest(*components: Callable[[int], Floats]) -> Callable[[int], float]:
     return lambda k: max((float(np.nan_to_num(np.abs(c(k))).max()) for c in components), default=0)
 
 
+def fastest(u: Read, v: Read) -> Callable[[int], float]:
+    """Return a function that gives the largest speed of a record of components at one point."""
+    return lambda k: float(np.nan_to_num(np.hypot(u(k), v(k))).max())
+
+
 def coordinates_of(variable: Variable, dimensions: Iterable[str]) -> dict[str, Coordinate]:
     """Return the one-dimensional coordinates of these dimensions, with attributes that are true."""
     found = {}

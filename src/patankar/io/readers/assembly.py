@@ -152,8 +152,7 @@ class Grid:
 
     def flows_of(self, velocity: Floats, plan: Plan) -> Floats:
         """Return m3/s along the links, through faces that are as high as their thinner cell."""
-        ends = np.where(plan.ends < 0, plan.ends[:, ::-1], plan.ends)
-        height = self.thickness.reshape(len(velocity), -1)[:, ends].min(axis=2)
+        height = self.thickness.reshape(len(velocity), -1)[:, plan.inner_ends].min(axis=2)
         return np.asarray(np.nan_to_num(velocity * plan.width * height))
 
     def _told_edges(self, plan: Plan, wet: Flags) -> tuple[Plan, Flags]:
@@ -220,10 +219,10 @@ def unstored_edges(u: Variable, v: Variable, grid: Grid, stored: str) -> list[in
     return found
 
 
-def joined(
-    x_faces: Callable[[int], Floats], y_faces: Callable[[int], Floats]
-) -> Callable[[int], Floats]:
-    return lambda record: on_links(x_faces(record), y_faces(record))
+def c_grid_currents(x: Variable, y: Variable, unit: str, grid: Grid) -> Callable[[int], Floats]:
+    """Return a reader along the links, of components that lie on the faces after their cells."""
+    along = [c_grid_component(c, unit, axis, grid, "after") for c, axis in ((x, X), (y, Y))]
+    return lambda record: on_links(along[0](record), along[1](record))
 
 
 def draft_of(wet: Flags, layers: Floats) -> Floats:

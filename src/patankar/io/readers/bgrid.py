@@ -11,7 +11,7 @@ from patankar._arrays import Flags, Floats
 from patankar.errors import InputError
 from patankar.io import axes
 from patankar.io.files import Files
-from patankar.io.readers import access, assembly, eddy_flow, edges, geometry, seams
+from patankar.io.readers import access, assembly, depth_levels, eddy_flow, edges, geometry, seams
 from patankar.io.readers.assembly import Grid
 from patankar.io.readers.columns import zeros_are_rock
 from patankar.io.readers.evidence import Evidence
@@ -47,9 +47,7 @@ def read(files: Files, evidence: Evidence) -> Reading:
     channels: list[str] = []
     if x_flow and y_flow:
         access.require_same_times(x_flow, y_flow)
-        pairs = ((x_flow, X), (y_flow, Y))
-        along = (assembly.c_grid_component(t, "m3 s-1", axis, grid, "after") for t, axis in pairs)
-        currents = Stored(x_flow, assembly.joined(*along))
+        currents = Stored(x_flow, assembly.c_grid_currents(x_flow, y_flow, "m3 s-1", grid))
         guessed = assembly.unstored_edges(x_flow, y_flow, grid, "after")
     elif u and v:
         access.require_same_times(u, v)
@@ -80,8 +78,7 @@ def read(files: Files, evidence: Evidence) -> Reading:
     if induced := [_induced(grid, *pair) for pair in eddies]:
         reading.induced = access.summed(induced)
     if u and v:
-        east, north = access.records(u, "m s-1"), access.records(v, "m s-1")
-        reading.speed = lambda k: float(np.nan_to_num(np.hypot(east(k), north(k))).max())
+        reading.speed = access.fastest(access.records(u, "m s-1"), access.records(v, "m s-1"))
     if (layers := files.find("dzt")) is not None and layers.records > 1:
         reading.thickness = Stored(layers, access.records(layers, "m"))
     return reading
@@ -90,10 +87,7 @@ def read(files: Files, evidence: Evidence) -> Reading:
 def _induced(grid: Grid, x: Variable, y: Variable) -> access.Read:
     """Return the eddies' flow, which both models keep on the east and north faces."""
     speed = convertible(x.units, "m s-1")
-    pairs, unit = ((x, X), (y, Y)), "m s-1" if speed else "m3 s-1"
-    given = assembly.joined(
-        *(assembly.c_grid_component(c, unit, a, grid, "after") for c, a in pairs)
-    )
+    given = assembly.c_grid_currents(x, y, "m s-1" if speed else "m3 s-1", grid)
     height = on_links(
         *(np.minimum(*beside(grid.thickness, a, "yx"[a] in grid.periodic)) for a in (X, Y))
     )
@@ -229,7 +223,7 @@ def _layers(
     files: Files, layered: Variable, vertical: str, evidence: Evidence
 ) -> tuple[Coordinate, Floats]:
     guesses = Evidence()
-    levels, layers = geometry.layers_of(layered, vertical, guesses)
+    levels, layers = depth_levels.layers_of(layered, vertical, guesses)
     for name in ("dz", "sw_ocean", "z_w_bot"):
         stored = files.find(name)
         if stored is not None and stored.shape == layers.shape[:1] and name != vertical:

@@ -190,7 +190,7 @@ def _at_centres(
     loose = [(name, axis) for name, axis in (("x", X), ("y", Y)) if name not in grid.periodic]
     reading = grid.reading(Stored(u, velocity), velocities=True, guessed=range(4), centred=True)
     reading.channels = tuple(name for name, axis in loose if seams.smooth_across(axis, *last))
-    reading.speed = lambda k: float(np.nan_to_num(np.hypot(along_u(k), along_v(k))).max())
+    reading.speed = access.fastest(along_u, along_v)
     return reading, layers
 
 

@@ -1,6 +1,5 @@
 """Work out the sizes of cells from coordinates, for files that come without a grid."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,7 @@ from patankar._arrays import Flags, Floats
 from patankar.errors import InputError
 from patankar.io import axes
 from patankar.io.files import Files
-from patankar.io.readers import access, cuts, edges, frames, seams
+from patankar.io.readers import access, edges, frames, seams
 from patankar.io.readers.assembly import Grid
 from patankar.io.readers.evidence import Evidence
 from patankar.io.units import convert, convertible
@@ -24,8 +23,6 @@ from patankar.ocean.structured import (
     east_and_north,
     spherical_metrics,
 )
-
-_THICKNESS = "cell_thickness|thkcello|e3t(_1d)?"
 
 
 @dataclass
@@ -114,11 +111,11 @@ def surface_of(
         y, x = (coordinates[dimension].values for dimension in dimensions)
         x = np.unwrap(x, period=360)
         if np.abs(y).max() <= 90:
-            parallels = _edges(y, lines[0])
+            parallels = axes.edges_of(y, lines[0])
             # Rounding must not leave a hole at the pole, which would be an open edge.
             polar = np.abs(parallels) > 90 - 0.01 * np.abs(np.diff(y)).min()
             parallels = np.where(polar, 90 * np.sign(parallels), parallels)
-            metrics = spherical_metrics(_edges(x, lines[1]), parallels)
+            metrics = spherical_metrics(axes.edges_of(x, lines[1]), parallels)
             signs = (float(np.sign(x[-1] - x[0])), float(np.sign(y[-1] - y[0])))
             return Surface(dimensions, coordinates, metrics, *np.meshgrid(x, y), signs)
     flat = len(kinds) == 2 and all(convertible(kind, "m") for kind in kinds)
@@ -128,7 +125,7 @@ def surface_of(
         return Surface(dimensions, coordinates, curvilinear_metrics(*place), *place, signs)
     if flat:
         dy, dx = (
-            np.abs(np.diff(convert(_edges(coordinate.values, line), kind, "m", name="")))
+            np.abs(np.diff(convert(axes.edges_of(coordinate.values, line), kind, "m", name="")))
             for coordinate, line, kind in zip(coordinates.values(), lines, kinds, strict=True)
         )
         return Surface(dimensions, coordinates, Metrics(*np.meshgrid(dx, dy)), signs=signs)
@@ -162,95 +159,6 @@ def curvilinear_metrics(longitude: Floats, latitude: Floats) -> Metrics:
     return Metrics(dx, dy)
 
 
-def layers_of(
-    variable: Variable, dimension: str, evidence: Evidence, files: Files | None = None
-) -> tuple[Coordinate, Floats]:
-    """Return the vertical coordinate of a variable on depth levels, and their thicknesses."""
-    if not dimension:
-        evidence.add(
-            "layers", "assumed", f"{variable} has no depth axis, and stands for a layer of 1 m."
-        )
-        return access.vertical_coordinate("depth", np.array([0.5]), "m"), np.ones((1, 1, 1))
-    depths, axis = axes.depths_of(variable, dimension), variable.source.get(dimension)
-    listed = _listed_interfaces(variable, dimension, depths, files)
-    if depths is None and listed is not None:
-        depths, axis = (listed[1][1:] + listed[1][:-1]) / 2, None
-    if depths is None:
-        kind = axis.text("standard_name") or axis.units if axis else ""
-        raise InputError(
-            f"{variable.source.key}: the levels {dimension!r} of {variable} are not depths in "
-            f"metres{f', but {kind}' * bool(kind)}. Add the file with the thickness of the layers, "
-            "name it as ocean.variables.thickness, or interpolate to depths."
-        )
-    cuts.check_depths(variable, depths, evidence)
-    coordinate = access.vertical_coordinate(dimension, depths, "m")
-    if axis is not None and axis.shape == depths.shape:
-        coordinate = access.vertical_coordinate(dimension, axis.first(), axis.units or "m")
-        if axis.text("positive").lower() not in ("", coordinate.attributes["positive"]):
-            evidence.add(
-                "layers",
-                "derived",
-                f"{axis} says positive = {axis.text('positive')}, against its values.",
-            )
-        if (bounds := _bounds(axis)) is not None:
-            metres = axes.as_depths(bounds, axis.units or "m")
-            if metres is not None and (thickness := np.abs(np.diff(metres))).all():
-                evidence.add("layers", "stated", f"The layers lie between the bounds of {axis}.")
-                return coordinate, thickness.reshape(-1, 1, 1)
-    along = (v for v in (*variable.source.siblings(), *(files or ())) if v.shape == depths.shape)
-    stated = access.described((v for v in along if v.dimensions == (dimension,)), _THICKNESS)
-    if (
-        stated is not None
-        and access.is_length(stated)
-        and (sizes := access.metres(stated)).min() > 0
-    ):
-        # Another file may list the same levels the other way up.
-        theirs = axes.depths_of(stated, dimension)
-        if theirs is None or np.allclose(theirs, depths, rtol=1e-3):
-            cuts.check_depths(variable, depths, evidence, sizes)
-            evidence.add("layers", "stated", f"The layers are those of {stated}.")
-            return coordinate, sizes.reshape(-1, 1, 1)
-    if listed is not None:
-        evidence.add("layers", "stated", f"The layers lie between the depths {listed[0]}.")
-        return coordinate, np.abs(np.diff(listed[1])).reshape(-1, 1, 1)
-    order = np.argsort(depths)
-    centres = depths[order]
-    if not np.diff(centres).all():
-        raise InputError(f"{variable.source.key}: two levels of {variable} have the same depth.")
-    if len(centres) == 1:
-        interfaces = np.array([0.0, max(2 * centres[0], 1.0)])
-    else:
-        interfaces = _edges(centres, None)
-        if interfaces[0] < centres[1] - centres[0]:
-            interfaces[0] = 0.0
-    evidence.add(
-        "layers",
-        "assumed",
-        f"The files give no layer bounds. The layers are taken to meet halfway between the levels, "
-        f"and to reach from {interfaces[0]:g} to {interfaces[-1]:.4g} m.",
-    )
-    return coordinate, np.diff(interfaces)[np.argsort(order)].reshape(-1, 1, 1)
-
-
-def _listed_interfaces(
-    variable: Variable, dimension: str, depths: Floats | None, files: Files | None
-) -> tuple[Variable, Floats] | None:
-    """Find a list of depths, one longer than the levels, that has one level between each two."""
-    count = variable.shape[variable.dimensions.index(dimension)]
-    for other in [*variable.source.siblings(), *(files or ())]:
-        if other.shape != (count + 1,) or not other.numeric or other.time_dimension:
-            continue
-        named = re.search("dep|interface|^n?z|edge", other.name, re.IGNORECASE)
-        if axes.axis_letter(other) in ("X", "Y") or not (named or other.text("positive")):
-            continue
-        faces = axes.as_depths(other.first(), other.units or "m")
-        if faces is None or abs(np.sign(np.diff(faces)).sum()) != count:
-            continue
-        if depths is None or ((faces[:-1] - depths) * (faces[1:] - depths) < 0).all():
-            return other, faces
-    return None
-
-
 def has_values(variable: Variable, *, zero_is_land: bool = False) -> Flags:
     """Return where a variable is more than a mark for land, in any of a few records."""
     order = access.in_order(variable, 3)
@@ -274,33 +182,3 @@ def _step(points: Floats, axis: int) -> Floats:
     return np.where(
         np.isnan(before), after, np.where(np.isnan(after), before, (before + after) / 2)
     )
-
-
-def _bounds(axis: Variable) -> Floats | None:
-    """Return the edges of an axis, if the file has them and they leave no gaps."""
-    stored = axis.source.get(axis.text("bounds") or axis.text("edges") or f"{axis.name}_bnds")
-    if stored is None or not stored.numeric:
-        return None
-    bounds, centres = stored.first(), axis.first()
-    if convertible(stored.units, "m") and convertible(axis.units, "m"):
-        bounds = convert(bounds, stored.units, axis.units, name="")
-    if bounds.shape == (len(centres), 2):
-        bounds = np.sort(bounds, axis=1)[:, :: 1 if centres[-1] >= centres[0] else -1]
-        if not np.allclose(bounds[1:, 0], bounds[:-1, 1], rtol=1e-5):
-            return None
-        bounds = np.append(bounds[:, 0], bounds[-1, 1])
-    return bounds if bounds.shape == (len(centres) + 1,) and np.isfinite(bounds).all() else None
-
-
-def _edges(centres: Floats, axis: Variable | None) -> Floats:
-    if axis is not None:
-        if (bounds := _bounds(axis)) is not None and np.array_equal(axis.first(), centres):
-            return bounds
-        steps = np.diff(centres)
-        if len(centres) < 2 or not ((steps > 0).all() or (steps < 0).all()):
-            raise InputError(
-                f"{axis.source.key}: {axis} must have two or more values that only rise or only "
-                "fall, to give the size of the cells."
-            )
-    middles = (centres[1:] + centres[:-1]) / 2
-    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])

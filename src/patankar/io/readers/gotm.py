@@ -1,4 +1,8 @@
-"""GOTM: one water column, whose first layer is the one on the bottom."""
+"""GOTM: one water column, whose first layer is the one on the bottom.
+
+Its z, zi and h are those of src/gotm/register_all_variables.F90
+(https://github.com/gotm-model/code).
+"""
 
 import numpy as np
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from patankar._arrays import Flags, Floats
 from patankar.io import axes
-from patankar.io.readers import access, assembly, cuts, edges, geometry, parametric
+from patankar.io.readers import access, assembly, cuts, depth_levels, edges, geometry, parametric
 from patankar.io.readers.columns import Columns, occupied, zeros_are_rock
 from patankar.io.readers.evidence import Evidence
 from patankar.io.variable import Variable
@@ -83,7 +83,7 @@ def find_layers(columns: Columns, field: Variable, vertical: str, *values: acces
         evidence.add("land", "derived", "Land is where the layers or the currents are missing.")
     layers = layers._replace(wet=geometry.without_holes(wet))
     if depths is not None:
-        coordinate, spacing = geometry.layers_of(field, vertical, Evidence())
+        coordinate, spacing = depth_levels.layers_of(field, vertical, Evidence())
         spacing = spacing.reshape(-1, *[1] * (wet.ndim - 1))
         draft = _draft(layers.wet[order], spacing[order])
         layers = layers._replace(coordinate=coordinate, draft=draft)
@@ -174,7 +174,7 @@ def _on_depths(
 ) -> Layers:
     evidence = columns.evidence
     # A mesh may keep its list of interfaces in a file of its own.
-    coordinate, spacing = geometry.layers_of(field, vertical, evidence, columns.files)
+    coordinate, spacing = depth_levels.layers_of(field, vertical, evidence, columns.files)
     spacing = spacing.reshape(-1, *[1] * (present.ndim - 1))
     upward = abs(coordinate.values[0]) > abs(coordinate.values[-1])
     order = slice(None, None, -1 if upward else 1)

@@ -14,7 +14,7 @@ from patankar._arrays import Floats
 from patankar.errors import InputError
 from patankar.io import axes
 from patankar.io.files import Files
-from patankar.io.readers import access, geometry
+from patankar.io.readers import access, depth_levels
 from patankar.io.readers.evidence import Evidence
 from patankar.io.readers.reading import Reading, Stored
 from patankar.io.variable import Variable
@@ -119,7 +119,7 @@ def _mesh(files: Files, volume: Variable, evidence: Evidence) -> tuple[StackedMe
         )
     else:
         dimensions = access.in_order(volume, 3)
-        levels, layers = geometry.layers_of(volume, dimensions[0], evidence)
+        levels, layers = depth_levels.layers_of(volume, dimensions[0], evidence)
         coordinates = access.coordinates_of(volume, dimensions)
         upward = abs(levels.values[0]) > abs(levels.values[-1])
     values = np.nan_to_num(access.reader_of(volume, "m3", dimensions)(0))

@@ -13,14 +13,14 @@ from patankar._arrays import Floats
 from patankar.errors import InputError
 from patankar.io import axes
 from patankar.io.files import Files
-from patankar.io.readers import access, assembly, eddy_flow, edges, geometry
+from patankar.io.readers import access, assembly, depth_levels, eddy_flow, edges, geometry
 from patankar.io.readers.assembly import Grid
 from patankar.io.readers.evidence import Evidence
 from patankar.io.readers.reading import Reading, Stored
 from patankar.io.units import convertible
 from patankar.io.variable import Variable
 from patankar.ocean.stored_flow import THINNEST
-from patankar.ocean.structured import Metrics, X, Y
+from patankar.ocean.structured import Metrics
 
 _WHOLE = ("umo", "vmo")
 _EDDIES = ([("uhGM", "vhGM")], [("uhml", "vhml")])
@@ -43,16 +43,9 @@ def read(files: Files, evidence: Evidence) -> Reading:
     access.require_same_times(u, v)
     velocities = convertible(u.units or "m s-1", "m s-1")
     unit = "m s-1" if velocities else "m3 s-1"
-
-    def along(x: Variable, y: Variable, unit: str) -> access.Read:
-        pairs = ((x, X), (y, Y))
-        return assembly.joined(
-            *(assembly.c_grid_component(c, unit, a, grid, "after") for c, a in pairs)
-        )
-
-    joined = along(u, v, unit)
+    joined = assembly.c_grid_currents(u, v, unit, grid)
     eddies = [] if names == _WHOLE else eddy_flow.parts(files, evidence, u, *_EDDIES)
-    induced = [along(x, y, "m3 s-1") for x, y in eddies]
+    induced = [assembly.c_grid_currents(x, y, "m3 s-1", grid) for x, y in eddies]
     # The model marks every face that it keeps shut as missing, also between two wet cells.
     grid.passable = edges.ever(lambda record: np.isfinite(joined(record)), u.records)
     guessed = assembly.unstored_edges(u, v, grid, "after")
@@ -131,7 +124,7 @@ def _grid(
     vertical = access.in_order(layered, 3)[0]
     levels = access.coordinates_of(layered, (vertical,)).get(vertical)
     if layers is None:
-        levels, spacing = geometry.layers_of(cells, vertical, evidence)
+        levels, spacing = depth_levels.layers_of(cells, vertical, evidence)
         thickness = spacing * geometry.without_holes(
             geometry.has_values(cells, zero_is_land=cells.name in ("so", "salt"))
         )

@@ -12,7 +12,15 @@ from patankar._arrays import Flags, Floats
 from patankar.errors import InputError
 from patankar.io import axes
 from patankar.io.files import Files
-from patankar.io.readers import access, assembly, cuts, eddy_flow, geometry, staggering
+from patankar.io.readers import (
+    access,
+    assembly,
+    cuts,
+    depth_levels,
+    eddy_flow,
+    geometry,
+    staggering,
+)
 from patankar.io.readers.assembly import Grid
 from patankar.io.readers.evidence import Evidence
 from patankar.io.readers.reading import Reading, Stored
@@ -90,7 +98,7 @@ def _grid(
     levels, spacing = None, np.zeros(())
     if layers is None or axes.depths_of(named, access.in_order(named, 3)[0]) is not None:
         said = evidence if layers is None else Evidence()
-        levels, spacing = geometry.layers_of(named, access.in_order(named, 3)[0], said)
+        levels, spacing = depth_levels.layers_of(named, access.in_order(named, 3)[0], said)
     if layers is not None:
         if (depths := axes.depths_of(named, access.in_order(named, 3)[0])) is not None:
             cuts.check_depths(named, depths, evidence, layers)

@@ -1,4 +1,7 @@
-"""What a UGRID mesh stores on its edges: flags, and discharges such as D-Flow FM's q1."""
+"""What a UGRID mesh stores on its edges: flags, and discharges such as D-Flow FM's q1.
+
+Its flags are those of write_edge_type_variable, in the source of D-Flow FM.
+"""
 
 import numpy as np
 
@@ -12,7 +15,6 @@ from patankar.io.readers.reading import Stored
 from patankar.io.readers.unstructured import Marks, Polygons, Vectors
 from patankar.io.units import convertible
 from patankar.io.variable import Variable
-from patankar.ocean.plan import OUTSIDE
 
 _DISCHARGE, _SPEED = "discharge|(.*_)?q1", "(.*_)?u1|unorm"
 
@@ -48,7 +50,10 @@ def marks(
     found = Marks()
     if flags is not None:
         meanings = flags.text("flag_meanings").split()
-        codes = np.ravel(flags.attributes.get("flag_values", range(len(meanings)))).astype(float)
+        listed = flags.attributes.get("flag_values", range(len(meanings)))
+        # Some tools write the list as text.
+        listed = listed.replace(",", " ").split() if isinstance(listed, str) else listed
+        codes = np.ravel(listed).astype(float)
         closed = [
             code
             for code, word in zip(codes, meanings, strict=False)
@@ -129,7 +134,7 @@ def _signs(
     flow = given(records - 1).sum(axis=0)
     if vectors is None or vectors.variable.records != records:
         return min(choices, key=lambda sign: np.abs(edges.net_inflow(plan, sign * flow)).sum())
-    ends = np.where(plan.ends == OUTSIDE, plan.ends[:, :1], plan.ends)
+    ends = plan.inner_ends
     u, v = (
         np.nansum(read(records - 1), axis=0)[ends].mean(axis=1) for read in (vectors.u, vectors.v)
     )

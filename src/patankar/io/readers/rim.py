@@ -77,7 +77,7 @@ def by_budget(
     for _ in range(_STEPS):
         patch = (patch @ step).sign()
     beside = patch[:, cell]
-    ends = np.where(plan.ends == OUTSIDE, plan.ends[:, :1], plan.ends)
+    ends = plan.inner_ends
 
     sums, errors, samples = np.zeros((6, len(rim))), np.zeros(size), []
     for record in edges.sampled(variable.records):

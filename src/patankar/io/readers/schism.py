@@ -104,5 +104,5 @@ def read(files: Files, evidence: Evidence) -> Reading:
     east, north = at_nodes(u, "m s-1"), at_nodes(v, "m s-1", 1)
     vectors = Vectors(u, layered(u, 0), layered(v, 1), None, lambda k: east(k) + 1j * north(k))
     reading = mesh.reading(evidence, "layer", layers, vectors, Marks())
-    reading.speed = lambda k: float(np.nan_to_num(np.hypot(east(k), north(k))).max())
+    reading.speed = access.fastest(east, north)
     return reading

@@ -19,7 +19,7 @@ from patankar.io.readers.outline import Currents, Outline
 from patankar.io.readers.reading import Reading, Stored
 from patankar.io.variable import Variable
 from patankar.ocean.mesh import Coordinate
-from patankar.ocean.plan import OUTSIDE, Plan, stack
+from patankar.ocean.plan import Plan, stack
 
 
 class Vectors(NamedTuple):
@@ -155,11 +155,8 @@ class Polygons:
                 coordinates[f"{name}c"] = Coordinate((self.dimension,), centres, attributes)
         evidence.add("sizes", "stated", f"The cells are the polygons between the nodes {self.x}.")
         if vectors is not None and components is not None:
-
-            def speed(record: int) -> float:
-                return float(np.nan_to_num(np.hypot(*components(record))).max())
-
-            ends = np.where(plan.ends == OUTSIDE, plan.ends[:, :1], plan.ends)
+            speed = access.fastest(lambda k: components(k)[0], lambda k: components(k)[1])
+            ends = plan.inner_ends
 
             def across(record: int) -> Floats:
                 east, north = (part[:, ends].mean(axis=-1) for part in components(record))
