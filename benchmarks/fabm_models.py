@@ -9,18 +9,18 @@ With --euler it takes the steps of FABM's usual hosts instead, and counts what t
 import argparse
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 import patankar
-from patankar.dynamics.transfers import Transfers
 from patankar.ecosystem.fabm.block import Block
 
 #: The days of each run, and the step in seconds of GOTM's North Sea case and of NEMO at 2 degrees.
 RUNS = {"ersem": (365, 3600.0), "pisces": (30, 5400.0)}
 
 
-def case(name: str, folder: Path, days: float) -> patankar.Case:
+def case(name: str, folder: Path, days: float, **transport: str) -> patankar.Case:
     if name == "ersem":
         files = str(folder / "north_sea/northern_north_sea_1998.nc")
         ocean = {"files": files, "vertical_diffusivity": {"variable": "nuh"}}
@@ -45,12 +45,10 @@ def case(name: str, folder: Path, days: float) -> patankar.Case:
             "surface_air_pressure": 101_325,
         }
     return patankar.Case(
-        ocean=ocean | {"advection": "upwind"},
+        ocean=ocean | transport,
         model={"fabm": folder / f"fabm/{name}.yaml"},
         forcing=forcing | {"wind_speed": 7},
-        # PISCES's rates jump, which shortens adaptive steps even more than fixed ones.
-        time={"start": "1998-01-01", "duration": f"{days} d"}
-        | ({"step": "12 h"} if name == "pisces" else {}),
+        time={"start": "1998-01-01", "duration": f"{days} d"},
     )
 
 
@@ -91,30 +89,35 @@ def measure(simulation) -> dict[str, float]:
 
 
 def euler(simulation, step: float) -> dict[str, float]:
-    """Move the tracers by an implicit step, react by forward Euler, and clip, as hosts do."""
+    """React by forward Euler, clip, and move the tracers by an implicit step, as hosts do."""
     system, ecosystem = simulation.system, simulation.ecosystem
-    table, rule = ecosystem.stoichiometry, system.rule
-    y, negative = simulation.integrator.y.reshape(system.shape).copy(), 0
+    table, y = ecosystem.stoichiometry, simulation.integrator.y.reshape(system.shape).copy()
     unsigned = [not tracer.signed for tracer in ecosystem.tracers.values()]
-    rates: Transfers = system.at_nodes[-1]
-    count = round(simulation.clock.duration / step)
+    rates, speeds = np.empty((len(y), len(table.change))), np.empty(y.shape)
+    count, negative = round(simulation.clock.duration / step), 0
+    transport_alone = {
+        "rates": lambda around, y, out: out.fill(0.0) is None,
+        "speeds": lambda around, y, out: np.copyto(out, speeds) is None,
+    }
     for start in step * np.arange(count):
-        system.begin(start, start + step, y.ravel())
-        moved = np.empty(y.size)
-        for node in range(len(rule.weights)):
-            system.evaluate(node, start + step, y.ravel(), moved)
-        around, capacity = system.surroundings(start + step), system.capacity(start + step)
-        moved -= (rates.processes @ table.change / capacity).ravel()
-        system.factor(step)
-        system.solve(0, moved := step * moved)
-        y = np.maximum(y + moved.reshape(y.shape), 0)
-        ecosystem.rates(around, y, rates.processes)
-        values = table.to_tracers(y + step * rates.processes @ table.change / capacity)
+        around, capacity = system.surroundings(start), system.capacity(start)
+        ecosystem.rates(around, y, rates)
+        ecosystem.speeds(around, y, speeds)
+        if ecosystem.history:
+            ecosystem.history.remember(around, y)
+        values = table.to_tracers(y + step * rates @ table.change / capacity)
         # Rounding in a variable that is zero is not counted.
         negative += int((values < -1e-12 * np.abs(values).max(axis=0))[:, unsigned].sum())
         y = table.to_unknowns(np.where(unsigned, np.maximum(values, 0), values))
-        if ecosystem.history:
-            ecosystem.history.remember(around, y)
+
+        system.begin(start, start + step, y.ravel())
+        moved = np.empty(y.size)
+        with mock.patch.multiple(ecosystem, **transport_alone):
+            for node in range(len(system.rule.weights)):
+                system.evaluate(node, start + step, y.ravel(), moved)
+        system.factor(step)
+        system.solve(0, moved := step * moved)
+        y = np.maximum(y + moved.reshape(y.shape), 0)
     return {"steps": count, "negative values": negative}
 
 
@@ -126,6 +129,8 @@ if __name__ == "__main__":
     parser.add_argument("--euler", action="store_true")
     given = parser.parse_args()
     days, step = RUNS[given.name]
-    built = case(given.name, given.folder.absolute(), given.days or days)._build()
+    # An implicit upwind step makes no negative value, so all that are counted are the reactions'.
+    transport = {"advection": "upwind"} if given.euler else {}
+    built = case(given.name, given.folder.absolute(), given.days or days, **transport)._build()
     for key, value in (euler(built, step) if given.euler else measure(built)).items():
         print(f"{key:<24}{value:.6g}")
