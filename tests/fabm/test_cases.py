@@ -133,3 +133,56 @@ def test_a_spin_up_and_a_coupler_are_refused(tmp_path):
     for start in (pk.Case.spin_up, pk.Coupler):
         with pytest.raises(pk.InputError, match="cannot run a model of FABM"):
             start(case(written(tmp_path)))
+
+
+def test_a_configuration_is_listed(tmp_path):
+    rows = [line.split()[:2] for line in command("models", written(tmp_path)).splitlines()]
+    assert ["npzd_nut", "4"] in rows and ["npzd_kc", "0.05"] in rows
+    assert ["npzd_PPR", "water"] in rows and ["shortwave", "needed"] in rows
+
+
+def an_hour_of(reference, name, **tables):
+    path = reference / f"fabm/{name}.yaml"
+    ocean = {"depth": 10, "latitude": 50, "longitude": 0}
+    time = {"start": "2001-05-01", "duration": "1 h"}
+    return case(path, ocean=ocean, forcing=sea_for(path), time=time, **tables)
+
+
+def observed(folder, unit, value):
+    (folder / "seen.csv").write_text(f"date,depth,x ({unit})\n2001-05-01 00:00,5,{value}\n")
+    return folder / "seen.csv"
+
+
+@pytest.mark.parametrize(
+    ("name", "variable", "same"),
+    [
+        # Its file starts at 2.356125e-4 mol C L-1, and it has 122 of C to 16 of N.
+        ("pisces", "no3_c", {"mmol m-3": 30.9, "umol N l-1": 30.9, "mmol C m-3": 235.6125}),
+        ("pisces", "no3_c", {"mol L-1": 2.356125e-4}),
+        ("ersem", "P1_c", {"mmol m-3": 8 / 12.011, "ug/l": 8}),
+        ("ersem", "O2_o", {"ml/l": 300 / 44.6596, "mg/l": 0.3 * 31.998}),
+    ],
+)
+def test_observations_are_compared_in_what_a_variable_counts(
+    reference, tmp_path, name, variable, same
+):
+    output = an_hour_of(reference, name).run()
+    for unit, value in same.items():
+        found = pk.analysis.compare(output, observed(tmp_path, unit, value), match={variable: "x"})
+        assert found.scores[variable]["rmse"] < 1e-6 * output[variable].max()
+
+
+def test_nitrate_as_carbon_is_not_mistaken_where_the_ratio_is_unknown(reference, tmp_path):
+    with pytest.warns(pk.PatankarWarning, match=r"initial\.ECO_no3: .* as carbon"):
+        output = an_hour_of(reference, "ecosmo", initial={"ECO_no3": "53 mmol m-3"}).run()
+    for unit in ("mmol m-3", "mg N m-3"):
+        with pytest.raises(pk.InputError, match="no ratio of C to N"):
+            pk.analysis.compare(output, observed(tmp_path, unit, 8), match={"ECO_no3": "x"})
+    asked = {"match": {"ECO_no3": "x"}, "units": {"ECO_no3": "6.625 mmol C m-3"}}
+    found = pk.analysis.compare(output, observed(tmp_path, "mmol m-3", 8), **asked)
+    assert found.scores["ECO_no3"]["rmse"] < 1e-3
+
+
+def test_a_switch_is_left_to_the_file(reference):
+    with pytest.raises(pk.InputError, match=r"phy_calcify: .* Set it in pisces\.yaml"):
+        an_hour_of(reference, "pisces", parameters={"phy_calcify": False}).run()

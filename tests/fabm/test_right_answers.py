@@ -213,3 +213,21 @@ def test_a_column_stays_positive_and_closes_its_budgets(reference, tmp_path, nam
     assert summary.least >= 0
     assert all(abs(imbalance) < 1e-13 for *_, imbalance in summary.budgets.values())
     assert (np.diff(simulation.diagnose()[:, 0]) < 0).all()
+
+
+@long
+def test_a_column_on_the_jumps_of_its_light_keeps_long_steps(reference, tmp_path):
+    """PISCES reads attenuation from a table of chlorophyll, and a bloom comes to rest on a step."""
+    path = reference / "fabm/pisces.yaml"
+    known = ("density", "pressure", "vertical_tracer_diffusivity")
+    forcing = {key: value for key, value in sea_for(path).items() if key not in known}
+    ocean = {"layers": [50, 70, 100], "latitude": 10, "longitude": 0, "vertical_diffusivity": 1e-5}
+    steps, ends = [], []
+    for control in ({}, {"step": "15 min"}):
+        time = {"start": "2001-05-01", "duration": "10 d"} | control
+        built = case(path, ocean=ocean, forcing=forcing | {"temperature": 26}, time=time)._build()
+        steps.append(run(built, tmp_path / f"{len(steps)}.nc").steps)
+        ends.append(built.tracers())
+    errors = np.abs(ends[0] - ends[1]).max(axis=0) / ends[1].max(axis=0)
+    print(steps, errors.max())
+    assert steps[0] < 200 and errors.max() < 0.02

@@ -1,18 +1,24 @@
 """``patankar models``."""
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from patankar.cli.starter import is_fabm
 from patankar.errors import InputError, suggest
 
 
 def models(
-    name: Annotated[str | None, typer.Argument(help="The model to show in full.")] = None,
+    name: Annotated[
+        str | None,
+        typer.Argument(help="The model to show in full, or the YAML file of one in FABM."),
+    ] = None,
 ) -> None:
     """List the built-in models, or the tracers, parameters and forcings of one."""
     from patankar.ecosystem.ecosystem import Ecosystem, Light
+    from patankar.ecosystem.fabm.ecosystem import FabmEcosystem
     from patankar.ecosystem.models import built_in, built_in_names
     from patankar.ecosystem.records import GEOGRAPHY, Process
 
@@ -21,8 +27,11 @@ def models(
             typer.echo(f"{model.name}: {model.description}\n    {', '.join(model._tracers)}")
         typer.echo("\npatankar models NAME shows the tracers, parameters and forcings of one.")
         return
-    require_built_in(name, "NAME")
-    ecosystem = Ecosystem(built_in(name), {}, Light(1, 1))
+    if is_fabm(name):
+        ecosystem: Ecosystem = FabmEcosystem(Path(name).expanduser(), {}, Light(1, 1))
+    else:
+        require_built_in(name, "NAME")
+        ecosystem = Ecosystem(built_in(name), {}, Light(1, 1))
     model = ecosystem.model
     typer.echo(f"{name}: {model.description}")
     _table(

@@ -52,7 +52,7 @@ _RESPELLINGS = (
     (r"(?<=[a-z])Mol", "mol"),
     (r"(?i)\b(milli|micro|nano|pico)molar\b", r"(\1mol/L)"),
     (r"\b([munp])M\b", r"(\1mol/L)"),
-    (r"\b(m|u|micro|milli)?(eq|equivalents?)\b", r"\1mol"),
+    (r"\b(m|u|micro|milli)?([Ee]q|equivalents?)\b", r"\1mol"),
     (r"(?i)(?<=kg)[-_ ]?(sw|sea[_ ]?water|soln?)\b", ""),
     (r"\bmb\b", "mbar"),
     (r"\bgr\b", "g"),

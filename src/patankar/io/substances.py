@@ -30,7 +30,7 @@ SUBSTANCES = {
     "silicate": Substance("Si", None, "[Ss]ilicate"),
     "Si": Substance("Si", 28.085, "Si|[Ss]ilicon"),
     "Fe": Substance("Fe", 55.845, "Fe|[Ii]ron"),
-    "O2": Substance("O2", 31.998, "O2|[Oo]xygen"),
+    "O2": Substance("O2", 31.998, "O_?2|[Oo]xygen"),
 }
 _ANY = "|".join(f"(?P<{symbol}>{known.names})" for symbol, known in SUBSTANCES.items())
 # Monitoring writes "NO3-N" for nitrate that is weighed as its nitrogen.
@@ -52,6 +52,11 @@ _SAID_AS = re.compile(rf"(?:\b[Aa]s[ _]|_as_)(?:{_ION})?(?:{_ANY})(?![A-Za-z0-9]
 _STANDARD_MASS = re.compile(
     rf"(?:expressed_as_|mass_concentration_of_(?!.*_as_))(?:{_ANY})(?:_in_|$)"
 )
+_NUTRIENTS = {
+    "N": "nitrate|nitrite|ammonium|no3|nh4",
+    "P": "phosphate|po4",
+    "Si": "silicate|sio[234]",
+}
 _IN_NAMES = {
     "salt": r"\b(salinity|salt|p?sal|sss|ctdsal|salnty)($| (at|of|in|on)\b)|^so$|\.so$",
     "CO2": r"carbon dioxide|\bx?co2\b",
@@ -81,6 +86,14 @@ def substance_in(*names: str) -> str | None:
             if re.search(pattern, words):
                 return substance
     return None
+
+
+def nutrient_as_carbon(unit: str, words: str) -> str | None:
+    """Return the element of a nutrient that is counted as the carbon that it can help to fix."""
+    if split_substance(unit)[1] != "C":
+        return None
+    names = set(re.findall(r"[a-z\d]+", words.lower()))
+    return next((key for key, known in _NUTRIENTS.items() if names & {*known.split("|")}), None)
 
 
 def weighed_as(name: str) -> str | None:

@@ -8,6 +8,7 @@ from patankar._arrays import Floats
 from patankar.ecosystem.records import SURROUNDINGS
 from patankar.errors import InputError, suggest
 from patankar.io.results.output import Quantity
+from patankar.io.substances import nutrient_as_carbon, split_substance
 from patankar.io.units import times_length
 from patankar.run.simulation import Simulation
 
@@ -140,6 +141,11 @@ def _tracers(simulation: Simulation, chosen: list[str] | None) -> list[Quantity]
             words = _attributes("tracer", text, tracer.unit, tracer.standard_name)
             held = zip(table.elements, content, strict=True)
             words["elements"] = " ".join(f"{element}: {share}" for element, share in held if share)
+            element = nutrient_as_carbon(tracer.unit, f"{name} {text}")
+            if element and (unit := simulation.ecosystem.element_units.get(element)):
+                share, amount = content[table.elements.index(element)], unit.removesuffix(" m-3")
+                if share and amount != unit and not tracer.sediment:
+                    words["equivalent_units"] = f"{share!r} {amount} {element} m-3"
             quantities.append(Quantity(name, "column" if tracer.sediment else "cell", words))
     return quantities
 
@@ -147,4 +153,7 @@ def _tracers(simulation: Simulation, chosen: list[str] | None) -> list[Quantity]
 def _attributes(
     role: str, words: str, unit: str, standard_name: str | None = None
 ) -> dict[str, str | None]:
-    return {"long_name": words, "units": unit, "standard_name": standard_name, "role": role}
+    # CF's units cannot say what is counted, as "mg C m-3" does.
+    declared = {"declared_units": unit} if split_substance(unit)[1] else {}
+    stated = {"long_name": words, "units": unit, "standard_name": standard_name, "role": role}
+    return stated | declared

@@ -35,6 +35,7 @@ class Description:
 
     variables: dict[str, Variable]
     parameters: dict[str, Variable]
+    switches: frozenset[str]  #: the parameters that are no real numbers
     dependencies: dict[str, Variable]
     required: frozenset[str]
     diagnostics: dict[str, Variable]
@@ -81,6 +82,7 @@ def describe(configuration: Configuration) -> Description:
     return Description(
         variables,
         _listed(numbers, "ocean", True),
+        frozenset(written(one.name) for one in model.parameters if one not in numbers),
         dependencies,
         required,
         diagnostics,

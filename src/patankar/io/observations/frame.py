@@ -19,6 +19,9 @@ class ModelField(NamedTuple):
     standard_name: str
     elements: str  #: as the output states them: "N: 1.0 C: 6.625"
     in_water: bool  #: and not on the surface or the floor
+    description: str = ""
+    declared: str = ""  #: the unit with the substance that it counts
+    equivalent: str = ""  #: of a nutrient that is counted as carbon, the unit in its own element
 
 
 class Frame:
@@ -34,6 +37,9 @@ class Frame:
                 str(field.attrs.get("standard_name", "")),
                 str(field.attrs.get("elements", "")),
                 grid.in_water(field),
+                str(field.attrs.get("long_name", "")),
+                str(field.attrs.get("declared_units", "")),
+                str(field.attrs.get("equivalent_units", "")),
             )
             for name, field in dataset.data_vars.items()
             if field.attrs.get("role", "tracer") in ("tracer", "diagnostic")

@@ -9,8 +9,9 @@ from patankar._arrays import Flags, Floats, Indices
 from patankar.errors import InputError, PatankarWarning
 from patankar.io.observations.frame import Frame, ModelField
 from patankar.io.observations.names import substance_of
+from patankar.io.substances import nutrient_as_carbon, split_substance
 from patankar.io.time_axis import TimeAxis
-from patankar.io.units import conversion
+from patankar.io.units import cf_spelling, conversion, convertible
 
 
 class UnitError(InputError):
@@ -65,7 +66,27 @@ def to_model_unit(unit: str, wanted: ModelField, where: str) -> tuple[float, flo
         )
     if not unit:
         return 1.0, 0.0
+    want = _counted(unit, wanted, where)
     try:
-        return conversion(unit, wanted.unit, name=where, substance=substance_of(wanted))
+        return conversion(unit, want, name=where, substance=substance_of(wanted))
     except InputError as error:
         raise UnitError(str(error)) from None
+
+
+def _counted(unit: str, wanted: ModelField, where: str) -> str:
+    """Some models count nitrate as carbon. Only another run of theirs does so too."""
+    declared, theirs = wanted.declared or wanted.unit, split_substance(unit)[1]
+    element = nutrient_as_carbon(declared, f"{wanted.name} {wanted.description}")
+    if not element or theirs == "C" or unit == cf_spelling(declared):
+        return declared
+    if wanted.equivalent:
+        return wanted.equivalent
+    words = (
+        f"{where}: the model counts {wanted.name} as carbon, in {declared}, and states no ratio of "
+        f"C to {element}. Put that in the unit of the observations, with --unit (unit = ... in a "
+        'case). At 106 to 16, nitrate in mmol m-3 is in "6.625 mmol C m-3".'
+    )
+    if theirs or not convertible(unit, cf_spelling(declared)):
+        raise UnitError(words)
+    warnings.warn(words, PatankarWarning, stacklevel=3)
+    return declared

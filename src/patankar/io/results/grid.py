@@ -1,5 +1,6 @@
 """The grid of an output dataset, as told by its cell volumes, areas and coordinates."""
 
+import re
 from functools import cached_property
 from typing import TypeAlias
 
@@ -67,7 +68,7 @@ class Grid:
         if "cell_measures" in field.attrs:
             return "volume" in field.attrs["cell_measures"]
         # A box has one value of either kind, so only the unit can tell.
-        return not {"m-2", "m^-2"} & set(field.attrs.get("units", "").split())
+        return not re.search(r"\bm\^?-2\b|/m\^?2\b", field.attrs.get("units", ""))
 
     @cached_property
     def thickness(self) -> xr.DataArray:
