@@ -133,6 +133,18 @@ def test_the_command_fails_without_a_traceback(tmp_path):
     assert "absent.toml" in done.stderr and "Traceback" not in done.stderr
 
 
+def test_the_examples_are_copied_and_a_changed_one_is_kept(tmp_path, command):
+    folder = tmp_path / "my examples"
+    assert command("examples", folder)[0] == command("examples", folder)[0] == 0
+    assert pk.load_case(folder / "station.toml")._build().mesh.cells == 40
+    (folder / "station.py").write_text("mine")
+    assert "other versions of station.py." in command("examples", folder)[0]
+    assert (folder / "station.py").read_text() == "mine"
+    assert command("examples", folder, "--overwrite")[0] == 0
+    assert "bloom_timing" in (folder / "station.py").read_text()
+    assert "is a file" in command("examples", folder / "station.py")[0]
+
+
 def test_help_imports_nothing_heavy():
     code = "import sys, patankar.cli; print({'numpy', 'numba', 'xarray'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -13,6 +13,7 @@ from patankar._ranks import launched, require_one_rank
 from patankar.cli.compare import compare
 from patankar.cli.demo import demo
 from patankar.cli.ensemble import ensemble
+from patankar.cli.examples import examples
 from patankar.cli.fit import fit
 from patankar.cli.init import init
 from patankar.cli.inspect import inspect
@@ -31,6 +32,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(demo)
+app.command()(examples)
 app.command()(inspect)
 app.command()(models)
 app.command()(init)

@@ -1,16 +1,14 @@
 """``patankar compare``."""
 
-import json
-import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from patankar.cli.shared import AsJson, json_text, output_option
 from patankar.errors import InputError
 
 _PAIRS, _HEADING = "pairs.csv", b"variable,source,time,"
-AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
 def compare(
@@ -42,8 +40,7 @@ def compare(
         typer.Option(metavar="DISTANCE", help='The reach of a lone column, instead of "100 km".'),
     ] = None,
     folder: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FOLDER", help="For the pairs and the pictures."),
+        Path | None, output_option("For the pairs and the pictures.", "FOLDER")
     ] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Write into a folder that holds other files.")
@@ -81,17 +78,6 @@ def compare(
         found.pairs.assign(source=sources).to_csv(draft, index=False, float_format="%.9g")
     names = ", ".join(path.name for path in plot_comparison(found, folder))
     typer.echo(f"Wrote {_PAIRS}, {names} in {folder}", err=as_json)
-
-
-def json_text(value: Any) -> str:
-    """JSON has no NaN or infinity, so those become null."""
-
-    def plain(item: Any) -> Any:
-        if isinstance(item, dict):
-            return {key: plain(inner) for key, inner in item.items()}
-        return None if isinstance(item, float) and not math.isfinite(item) else item
-
-    return json.dumps(plain(value), indent=2)
 
 
 def _pairs(texts: list[str] | None, flag: str, example: str) -> dict[str, str]:

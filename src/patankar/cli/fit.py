@@ -6,18 +6,23 @@ from typing import Annotated
 
 import typer
 
-from patankar.cli.compare import AsJson, json_text
-from patankar.cli.ensemble import WorkerCount, say, stopped
-from patankar.cli.run import Changes, Overwrite
+from patankar.cli.shared import (
+    AsJson,
+    Changes,
+    Overwrite,
+    WorkerCount,
+    changed_case,
+    json_text,
+    output_option,
+    say,
+    stopped,
+)
 
 
 def fit(
     case: Annotated[Path, typer.Argument(help="The case file, with its table [fit].")],
     output: Annotated[
-        str | None,
-        typer.Option(
-            "--output", "-o", metavar="PATH", help="Write the case here, not to CASE_fitted.toml."
-        ),
+        str | None, output_option("Write the case here, not to CASE_fitted.toml.")
     ] = None,
     workers: WorkerCount = None,
     changes: Changes = None,
@@ -28,12 +33,10 @@ def fit(
     as_json: AsJson = False,
 ) -> None:
     """Find the parameters with which a case comes closest to observations."""
-    from patankar.case.case_file import parse_assignment
-    from patankar.studies.case import load_case
     from patankar.studies.fitting.driver import Fitting
     from patankar.studies.workers import cores
 
-    loaded = load_case(case, dict(map(parse_assignment, changes or [])))
+    loaded = changed_case(case, changes)
     path = loaded._beside(output, "_fitted.toml")
     assert path is not None
     fitting = Fitting(loaded._tables, loaded._folder, loaded._file)

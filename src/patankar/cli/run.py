@@ -6,22 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from patankar.cli.shared import CaseFile, Changes, Overwrite, changed_case, output_option, say
+
 if TYPE_CHECKING:
     from patankar.studies.case import Case
 
-Changes = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as time.rtol=1e-4."),
-]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an existing output.")]
-
 
 def run(
-    case: Annotated[Path, typer.Argument(help="The case file.")],
-    output: Annotated[
-        str | None,
-        typer.Option("--output", "-o", metavar="PATH", help="Write here, not where the case says."),
-    ] = None,
+    case: CaseFile,
+    output: Annotated[str | None, output_option("Write here, not where the case says.")] = None,
     changes: Changes = None,
     overwrite: Overwrite = False,
     resume: Annotated[
@@ -29,13 +22,7 @@ def run(
     ] = False,
 ) -> None:
     """Run a case, and write its NetCDF file."""
-    from patankar.case.case_file import parse_assignment
-    from patankar.parallel.launch import world
-    from patankar.studies.case import load_case
-
-    with world().together():
-        loaded = load_case(case, dict(map(parse_assignment, changes or [])))
-    run_with_progress(loaded, output, overwrite, resume)
+    run_with_progress(changed_case(case, changes), output, overwrite, resume)
 
 
 def run_with_progress(
@@ -75,7 +62,7 @@ def run_with_progress(
             )
         except Stopped as stop:
             bar.stop()
-            typer.echo(str(stop), err=True)
+            say(str(stop))
             raise typer.Exit(128 + stop.signal_number) from None
         bar.update(task, completed=clock.duration)
     if summary.resumed is not None:

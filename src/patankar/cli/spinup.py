@@ -1,20 +1,16 @@
 """``patankar spinup``."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from patankar.cli.run import Changes, Overwrite
+from patankar.cli.shared import CaseFile, Changes, Overwrite, changed_case, output_option
 
 
 def spinup(
-    case: Annotated[Path, typer.Argument(help="The case file.")],
+    case: CaseFile,
     output: Annotated[
-        str | None,
-        typer.Option(
-            "--output", "-o", metavar="PATH", help="Write the state here, not to CASE_spinup.nc."
-        ),
+        str | None, output_option("Write the state here, not to CASE_spinup.nc.")
     ] = None,
     changes: Changes = None,
     overwrite: Overwrite = False,
@@ -23,10 +19,8 @@ def spinup(
     ] = False,
 ) -> None:
     """Find a case's steady state or repeating year, for runs to start from."""
-    from patankar.case.case_file import parse_assignment
     from patankar.run.quantities import element_unit
     from patankar.run.signals import Stopped
-    from patankar.studies.case import load_case
     from patankar.studies.spinup.driver import prepare, spin_up
     from patankar.studies.spinup.search import Search
 
@@ -34,7 +28,7 @@ def spinup(
         line = f"{len(search.errors):>4}  error {search.errors[-1]:.1e}  {search.worst}"
         typer.echo(line, err=True)
 
-    loaded = load_case(case, dict(map(parse_assignment, changes or [])))
+    loaded = changed_case(case, changes)
     path = loaded._state_path(output)
     simulation = prepare(loaded._settings, loaded._folder, loaded._file)
     system, clock, ecosystem = simulation.system, simulation.clock, simulation.ecosystem
