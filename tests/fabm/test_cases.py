@@ -1,5 +1,7 @@
 """A model of FABM in the commands and studies, and its faults."""
 
+import re
+
 import numpy as np
 import oceans
 import pytest
@@ -186,3 +188,27 @@ def test_nitrate_as_carbon_is_not_mistaken_where_the_ratio_is_unknown(reference,
 def test_a_switch_is_left_to_the_file(reference):
     with pytest.raises(pk.InputError, match=r"phy_calcify: .* Set it in pisces\.yaml"):
         an_hour_of(reference, "pisces", parameters={"phy_calcify": False}).run()
+
+
+@pytest.mark.long
+def test_ersems_sediment_on_an_uneven_floor_resumes_and_runs_on_ranks(reference, started, mpiexec):  # noqa: F811
+    folder, path = started.parent, reference / "fabm/ersem.yaml"
+    command("init", folder / "ocean.nc", "--model", path, "-o", started, "--overwrite")
+    started.write_text(re.sub(r'duration = ".*?"', 'duration = "1 d"', started.read_text()))
+    loaded = pk.load_case(started)
+    whole = loaded.run(folder / "whole.nc")
+    assert whole.Q6_c.dims == ("time", "YC", "XC") and whole.Q6_c[-1].std() > 0
+    assert stop_after(loaded, folder / "broken.nc", 5) < 86400
+    xr.testing.assert_equal(loaded.run(folder / "broken.nc", resume=True), whole)
+    done = mpiexec(2, "-m", "patankar", "run", started)
+    assert done.returncode == 0, done.stderr
+    shared = xr.load_dataset(folder / "case_output.nc")
+    for name in ("Q6_c", "G2_o_deep", "O3_c", "P1_c"):
+        np.testing.assert_allclose(shared[name], whole[name], rtol=1e-10)
+
+
+def test_an_error_from_the_users_own_use_of_pyfabm_is_not_ours(tmp_path):
+    pyfabm = pytest.importorskip("pyfabm")
+    with pytest.raises(pyfabm.FABMException):
+        pyfabm.Model(str(written(tmp_path, NPZD.replace("0.05", "many"))))
+    assert case(written(tmp_path)).run().npzd_phy[-1] > 0.5

@@ -229,5 +229,21 @@ def test_a_column_on_the_jumps_of_its_light_keeps_long_steps(reference, tmp_path
         steps.append(run(built, tmp_path / f"{len(steps)}.nc").steps)
         ends.append(built.tracers())
     errors = np.abs(ends[0] - ends[1]).max(axis=0) / ends[1].max(axis=0)
-    print(steps, errors.max())
     assert steps[0] < 200 and errors.max() < 0.02
+
+
+def test_a_variable_with_no_minimum_changes_sign(tmp_path):
+    text = "instances:\n  m:\n    model: mops/tracer\n    initialization:\n      c: 2.0\n"
+    output = case(written(tmp_path, text + DRAIN.format("m/c")), forcing={}).run()
+    np.testing.assert_allclose(output.m_c, 2 - 1e-5 * DAY * np.arange(6), rtol=1e-12)
+
+
+@pytest.mark.parametrize("speed", [-5.0, 5.0])
+def test_a_variable_sinks_or_rises_at_its_speed_and_stays_in_the_water(tmp_path, speed):
+    text = "instances:\n  m:\n    model: bb/passive\n    parameters:\n"
+    text += f"      vertical_velocity: {speed}\n"
+    ocean = {"depth": 20, "levels": 2, "advection": "upwind"}
+    time = {"duration": "2 d", "rtol": 1e-6}
+    output = case(written(tmp_path, text), ocean=ocean, forcing={}, time=time).run()
+    left, gathered = output.m_c.values[-1].ravel()[:: -int(np.sign(speed))]
+    assert (left, gathered) == pytest.approx((np.exp(-1), 2 - np.exp(-1)), rel=1e-5)

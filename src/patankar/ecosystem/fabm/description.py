@@ -10,7 +10,7 @@ from patankar._arrays import Flags, Floats
 from patankar.ecosystem.fabm import library
 from patankar.ecosystem.fabm.basis import Basis, choose_basis
 from patankar.ecosystem.fabm.block import Block
-from patankar.ecosystem.fabm.environment import TYPICAL
+from patankar.ecosystem.fabm.environment import FILLED, TYPICAL
 from patankar.ecosystem.fabm.library import Configuration, written
 
 Domain = Literal["water", "surface", "bottom", "column", "ocean"]
@@ -70,6 +70,8 @@ def describe(configuration: Configuration) -> Description:
     diagnostics |= _listed([v for v in model.horizontal_diagnostic_variables if v.output], "column")
     numbers = [parameter for parameter in model.parameters if isinstance(parameter.value, float)]
     required = frozenset(written(one.name) for one in model.dependencies if one.required)
+    # A host gives what it has, so an optional dependency that needs no forcing is filled in too.
+    required |= {name for name in dependencies if FILLED.get(name) == ()}
     names = [one.name.removeprefix("total_") for one in model.conserved_quantities]
     units = [one.units for one in model.conserved_quantities]
 

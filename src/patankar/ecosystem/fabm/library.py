@@ -59,6 +59,7 @@ def with_depth_axis() -> str | None:
 def load(configuration: Configuration, levels: int, columns: int) -> Any:
     """Return a model that has not started. With no depth axis, its cells lie in one row."""
     module, library = pyfabm(), with_depth_axis()
+    clear_errors()  # The user may have met one with pyfabm itself.
     shape = (levels, 1, columns) if library else (levels * columns,)
     # FABM opens only a path of ASCII, and the user's file may change while a study goes on.
     with tempfile.TemporaryDirectory() as folder:
