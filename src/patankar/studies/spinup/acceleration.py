@@ -4,10 +4,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from patankar._arrays import Floats
+from patankar._arrays import Floats, Indices
 from patankar.ocean.mesh import Mesh
 
-_MEMORY = 30
 # Directions that the history holds more weakly than this are rounding.
 _WEAKEST = 1e-7
 # Without a bound, a tracer that grows for ever would leap so far that its growth looked small.
@@ -22,7 +21,8 @@ class Anderson:
     The weights sum to one, so the combination has any inventory that all the iterates share.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, memory: int = 30) -> None:
+        self._memory = memory
         self.states: list[Floats] = []
         self.steps: list[Floats] = []
 
@@ -31,8 +31,8 @@ class Anderson:
 
     def move(self, state: Floats, step: Floats, weight: Floats) -> Floats:
         """Return a better move from ``state`` than ``step``. ``weight`` makes values comparable."""
-        self.states = [*self.states[-_MEMORY:], state]
-        self.steps = [*self.steps[-_MEMORY:], step]
+        self.states = [*self.states[-self._memory :], state]
+        self.steps = [*self.steps[-self._memory :], step]
         if len(self.steps) == 1:
             return step
         turns = np.diff(self.steps, axis=0)
@@ -56,10 +56,7 @@ class Shortening:
     """
 
     def __init__(self, mesh: Mesh, capacity: Floats, signed: Floats) -> None:
-        links = np.ones(len(mesh.faces)), tuple(mesh.faces.T.astype(np.int64))
-        graph = sparse.coo_array(links, (mesh.cells, mesh.cells))
-        count, self._basin = connected_components(graph, directed=False)
-        self._members = [np.flatnonzero(self._basin == basin) for basin in range(count)]
+        self._basin, self._members = basins_of(mesh)
         self._capacity, self._signed = capacity, signed
 
     def __call__(self, state: Floats, move: Floats) -> Floats:
@@ -77,6 +74,13 @@ class Shortening:
     def _totals(self, values: Floats) -> Floats:
         amounts = self._capacity * values
         return np.array([np.ascontiguousarray(amounts[m].T).sum(axis=1) for m in self._members])
+
+
+def basins_of(mesh: Mesh) -> tuple[Indices, list[Indices]]:
+    """Return the connected basin of each cell, and the cells of each basin."""
+    links = np.ones(len(mesh.faces)), tuple(mesh.faces.T.astype(np.int64))
+    basin = connected_components(sparse.coo_array(links, (mesh.cells,) * 2), directed=False)[1]
+    return basin, np.split(np.argsort(basin, kind="stable"), np.bincount(basin).cumsum()[:-1])
 
 
 def _share(part: Floats, whole: Floats) -> Floats:

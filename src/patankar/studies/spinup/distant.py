@@ -53,10 +53,15 @@ class Distant:
                 slopes = slopes + sparse.csr_array((entries, places), local.shape)
         first, shape = np.arange(mesh.cells) * count, (extents.size, mesh.columns)
         for arrival, origin in self._arrivals.items():
-            arriving = extents[:, arrival].copy()
-            arriving[mesh.bottom_cells] += np.add.reduceat(arriving, mesh.top_cells) == 0
-            shares = arriving / np.add.reduceat(arriving, mesh.top_cells)[mesh.column]
+            shares = arrival_shares(mesh, extents[:, arrival])
             deliver = sparse.csr_array((shares, (first + arrival, mesh.column)), shape)
             collect = sparse.csr_array((np.ones(mesh.cells), (first + origin, mesh.column)), shape)
             slopes = slopes + deliver @ (collect.T @ slopes)
         return sparse.csr_array(slopes)
+
+
+def arrival_shares(mesh: Mesh, arriving: Floats) -> Floats:
+    """Return each cell's share of what arrives in its column. The floor has all of nothing."""
+    arriving = arriving.copy()
+    arriving[mesh.bottom_cells] += np.add.reduceat(arriving, mesh.top_cells) == 0
+    return np.asarray(arriving / np.add.reduceat(arriving, mesh.top_cells)[mesh.column])

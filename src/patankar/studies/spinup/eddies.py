@@ -9,33 +9,20 @@ from scipy import sparse
 
 from patankar._arrays import Floats, Indices
 from patankar.dynamics.rates import OceanRates
-from patankar.ocean.eddies.stencil import Mixing, Weights
+from patankar.ocean.eddies.stencil import Mixing
 
 
-class MeanEddies:
-    def __init__(self, rates: OceanRates) -> None:
-        self._carried, self._shape = rates.transport.grid.carried[0], rates.shape
-        self._sum: Mixing | None = None
-
-    def add(self, mixing: Mixing | None, seconds: float) -> None:
-        if mixing is None:
-            return
-        pairs = zip(mixing.before, mixing.after, strict=True)
-        parts = [seconds * (before + mixing.share * (after - before)) for before, after in pairs]
-        if self._sum is not None:
-            parts = [part + so_far for part, so_far in zip(parts, self._sum.before, strict=True)]
-        self._sum = Mixing(mixing.stencil, Weights(*parts), Weights(*parts), 0.0)
-
-    def fluxes(self, pairs: int) -> sparse.csr_array:
-        """Return (pairs, unknowns). The first pairs are those of each face and tracer."""
-        shape = pairs, self._shape[0] * self._shape[1]
-        if self._sum is None:
-            return sparse.csr_array(shape)
-        fluxes = sparse.csr_array(
-            sparse.kron(self._sum.matrix(), sparse.diags_array(self._carried))
-        )
-        fluxes.resize(shape)
-        return fluxes
+def eddy_fluxes(
+    rates: OceanRates, mixing: Mixing | None, seconds: float, pairs: int
+) -> sparse.csr_array:
+    """Return (pairs, unknowns). The first pairs are those of each face and tracer."""
+    shape = pairs, rates.shape[0] * rates.shape[1]
+    if mixing is None:
+        return sparse.csr_array(shape)
+    carried = sparse.diags_array(seconds * rates.transport.grid.carried[0])
+    fluxes = sparse.csr_array(sparse.kron(mixing.matrix(), carried))
+    fluxes.resize(shape)
+    return fluxes
 
 
 def where_plenty(fluxes: sparse.csr_array, y: Floats, held: Floats) -> sparse.csr_array:

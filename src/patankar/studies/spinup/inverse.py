@@ -14,7 +14,7 @@ from patankar.linear.pattern import StalledError
 
 Inverse: TypeAlias = Callable[[Floats], Floats]
 
-_ITERATIONS = 60
+_ITERATIONS, _REDUCTION = 60, 1e-6
 # Cells. The factors of 53,000 have 17 million entries.
 _MOST_FACTORED = 120_000
 # What a few trial iterations may leave of a residual, for water columns alone and for multigrid.
@@ -31,14 +31,12 @@ def by_factors(matrix: sparse.csr_array) -> Inverse:
     return lambda defect: np.asarray(factors.solve(defect / diagonal))
 
 
-def by_tracers(
-    matrix: sparse.csr_array, upwind: sparse.csr_array, width: int, scale: Floats, reduction: float
-) -> Inverse:
+def by_tracers(matrix: sparse.csr_array, upwind: sparse.csr_array, width: int) -> Inverse:
     """GMRES, over a sweep through the tracers. One hierarchy for all of them does not converge.
 
-    ``upwind`` is the matrix without the eddies' fluxes across gradients. The residual, over
-    ``scale``, falls by ``reduction``.
+    ``upwind`` is the matrix without the eddies' fluxes across gradients.
     """
+    scale = matrix.diagonal()
     rows = [matrix[tracer::width] for tracer in range(width)]
     with _quietly():
         own = [part[:, tracer::width] for tracer, part in enumerate(rows)]
@@ -62,7 +60,7 @@ def by_tracers(
         size = np.abs(defect / scale).max() or 1.0
         with _quietly():
             wanted = defect / scale / size
-            found = gmres(operator, wanted, rtol=reduction, restart=_ITERATIONS, maxiter=1)[0]
+            found = gmres(operator, wanted, rtol=_REDUCTION, restart=_ITERATIONS, maxiter=1)[0]
             return np.asarray(sweep(found) * size)
 
     return solve

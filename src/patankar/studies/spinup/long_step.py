@@ -6,9 +6,6 @@ matrix through their donors, because iterating on them follows matter round a cy
 leg at a time.
 """
 
-from collections.abc import Sequence
-from typing import TypeAlias
-
 import numpy as np
 from scipy import sparse
 
@@ -17,7 +14,7 @@ from patankar.dynamics.system import OceanSystem
 from patankar.linear.pattern import Stage, StalledError
 from patankar.linear.settle import residual
 from patankar.studies.spinup.distant import Distant
-from patankar.studies.spinup.eddies import MeanEddies, outflow, where_plenty
+from patankar.studies.spinup.eddies import eddy_fluxes, outflow, where_plenty
 from patankar.studies.spinup.inverse import by_factors, by_tracers
 from patankar.studies.spinup.slopes import FASTEST, Slopes
 from patankar.studies.upwind import face_ends, gross_fluxes, read_all
@@ -27,31 +24,17 @@ _SMALL = 5000
 _REFINEMENTS = 8
 # What is left unsolved, as a share of each tracer's change: the aim, and the most to accept.
 _AIM, _MOST = 1e-4, 0.1
-_ROUGH_AIM = 1e-2
-_REDUCTION, _ROUGH_REDUCTION = 1e-6, 1e-3
-# In a residual, no tracer counts as smaller than this share of the largest.
-_FAINT = 1e-6
 _NEGLIGIBLE = 1e-12
-
-Samples: TypeAlias = Sequence[tuple[float, float, Floats]]
 
 
 class LongStep:
-    """A step of ``length`` seconds, with the mean rates of some (share, time, state) samples.
+    """A step of ``length`` seconds from ``y``, in an ocean whose inputs are steady."""
 
-    A step of ``anomalies``, which have either sign, has a `remainder` but no `change`. It needs no
-    Patankar weights, so its processes have their own slopes, and its advection is upwind.
-    """
-
-    def __init__(
-        self, system: OceanSystem, samples: Samples, length: float, anomalies: bool = False
-    ) -> None:
+    def __init__(self, system: OceanSystem, y: Floats, length: float) -> None:
         rates, table, (cells, width) = system.rates, system.ecosystem.stoichiometry, system.shape
         self._width, self._capacity = width, system.capacity(0.0).ravel()
-        self._mean = mean = np.sum([share * y for share, _, y in samples], axis=0)
+        self._y = y
         passes = np.array([table.is_transfer(p) for p in range(len(table.change))], bool)
-        passes &= not anomalies
-        self._aim = _ROUGH_AIM if anomalies else _AIM
         processes = np.flatnonzero(table.change.any(axis=1) & ~passes)
         self._change = table.change[processes]
         # A process that passes one substance on is a pair of unknowns for each of its receivers.
@@ -61,97 +44,72 @@ class LongStep:
         self._ends = np.concatenate([face_ends(rates), local])
         moved, upwind = np.zeros((2, len(self._ends), 2))
         faces, edges = len(moved) - len(local), rates.exchanges.unknown
-        lost, drained, self._gain = np.zeros((3, len(mean)))
-        slopes = Slopes(system.ecosystem, processes, cells, anomalies)
-        eddies, net = MeanEddies(rates), np.zeros(faces)
-        for share, time, y in samples:
-            (around, moment, crossing), transfers = read_all(rates, time, y)
-            conductances, seconds = rates.transport.conductances(moment.motion), share * length
-            eddies.add(moment.eddies, seconds)
-            upwind[:faces] += seconds * conductances.reshape(-1, 2)
-            net += seconds * transfers.faces.ravel()
-            passed = transfers.processes[:, process] * table.change[process, receiver]
-            moved[faces:, 0] += seconds * passed.ravel()
-            both = seconds * np.array([crossing.flux, -crossing.drain * y[edges]])
-            self._gain += np.bincount(edges, np.maximum(both, 0).sum(axis=0), len(y))
-            lost += np.bincount(edges, np.maximum(-both, 0).sum(axis=0), len(y))
-            drained += np.bincount(edges, seconds * np.maximum(crossing.drain, 0), len(y))
-            slopes.add(around, y.reshape(system.shape), transfers.processes, seconds)
-        self._rates, self._eddies = upwind, eddies.fluxes(len(self._ends))
-        if not anomalies:
-            held = mean[self._ends]
-            self._eddies = where_plenty(self._eddies, mean, held)
-            net -= (self._eddies @ mean)[:faces]
-            moved[:faces] = gross_fluxes(rates, upwind[:faces], net, mean)
-            self._rates = _over_donors(moved, held, self._capacity[self._ends], upwind)
-        self._drain = _over_donors(lost, mean, self._capacity, drained)
+        (around, moment, crossing), transfers = read_all(rates, 0.0, y)
+        upwind[:faces] = length * rates.transport.conductances(moment.motion).reshape(-1, 2)
+        passed = transfers.processes[:, process] * table.change[process, receiver]
+        moved[faces:, 0] = length * passed.ravel()
+        both = length * np.array([crossing.flux, -crossing.drain * y[edges]])
+        self._gain = np.bincount(edges, np.maximum(both, 0).sum(axis=0), len(y)).astype(float)
+        lost = np.bincount(edges, np.maximum(-both, 0).sum(axis=0), len(y))
+        drained = np.bincount(edges, length * np.maximum(crossing.drain, 0), len(y))
+        slopes = Slopes(system.ecosystem, processes, cells)
+        slopes.add(around, y.reshape(system.shape), transfers.processes, length)
+        held = y[self._ends]
+        eddies = eddy_fluxes(rates, moment.eddies, length, len(self._ends))
+        self._eddies = where_plenty(eddies, y, held)
+        net = length * transfers.faces.ravel() - (self._eddies @ y)[:faces]
+        moved[:faces] = gross_fluxes(rates, upwind[:faces], net, y)
+        self._rates = _over_donors(moved, held, self._capacity[self._ends], upwind)
+        self._drain = _over_donors(lost, y, self._capacity, drained)
         self._excess = self._capacity + self._drain
         self._distant = distant = Distant(system.ecosystem, system.mesh, processes)
         self._extents = slopes.extents
-        own = slopes.matrix(mean.reshape(system.shape), system.capacity(0.0))
-        self._slopes = distant.slopes(own, self._extents, self._capacity * mean)
+        own = slopes.matrix(y.reshape(system.shape), system.capacity(0.0))
+        self._slopes = distant.slopes(own, self._extents, self._capacity * y)
         spread = sparse.kron(sparse.eye_array(system.shape[0]), sparse.csr_array(self._change.T))
         matrix = Stage(self._rates, self._excess, self._gain).matrix(self._ends)
         matrix = sparse.csr_array(matrix - distant.gather @ spread @ self._slopes)
         matrix.eliminate_zeros()
-        direct = len(mean) <= _SMALL or len(system.mesh.area) == 1
+        direct = len(y) <= _SMALL or len(system.mesh.area) == 1
         whole = matrix
         if self._eddies.nnz:
-            whole = sparse.csr_array(matrix + outflow(self._ends, len(mean)) @ self._eddies)
-        scale, reduction = whole.diagonal(), _REDUCTION
-        if anomalies:
-            sizes = self._largest(mean)
-            sizes = sizes + _FAINT * sizes.max() + np.finfo(float).tiny
-            scale, reduction = self._excess * np.tile(sizes / sizes.max(), cells), _ROUGH_REDUCTION
-        self._inverse = (
-            by_factors(whole) if direct else by_tracers(whole, matrix, width, scale, reduction)
-        )
-
-    def change(self) -> Floats:
-        """Return what the step adds to the mean state."""
-        y = self._mean
-        return self._solve(self._gain - self._drain * y, self._flows(y), self._extents, 0.0)
-
-    def remainder(self, anomaly: Floats) -> Floats:
-        """Return what is left after the step of an anomaly of either sign."""
-        supply = self._distant.gather @ (self._capacity * anomaly)
-        return self._solve(supply, 0.0, 0.0, self._largest(anomaly))
+            whole = sparse.csr_array(matrix + outflow(self._ends, len(y)) @ self._eddies)
+        self._inverse = by_factors(whole) if direct else by_tracers(whole, matrix, width)
 
     def rough_remainder(self, anomaly: Floats) -> Floats:
-        """Return the same at less cost, for a measure that need not conserve."""
+        """Return what the step leaves of an anomaly, for a measure that need not conserve."""
         distant = self._distant
         return distant.scatter(self._inverse(distant.gather @ (self._capacity * anomaly)))
 
-    def _solve(
-        self, supply: Floats, flows: Floats | float, extents: Floats | float, sizes: Floats | float
-    ) -> Floats:
-        """Each unknown ends with what its transfers leave it, so any accuracy conserves.
+    def change(self) -> Floats:
+        """Return what the step adds to the state, to an accuracy that is relative for each tracer.
 
-        The accuracy is relative to the result and to ``sizes``, for each tracer.
+        Each unknown ends with what its transfers leave it, so any accuracy conserves.
         """
+        supply, flows = self._gain - self._drain * self._y, self._flows(self._y)
 
         def unsolved(x: Floats) -> Floats:
             net = self._flows(x) + flows
             # As rates of donors that hold one, the flows get a sum that keeps its rounding errors.
             pairs = Stage(np.column_stack([net, np.zeros_like(net)]), np.zeros_like(x), supply)
             left = residual(pairs, self._ends, np.ones_like(x))[0]
-            reacted = (self._slopes @ x).reshape(self._extents.shape) + extents
+            reacted = (self._slopes @ x).reshape(self._extents.shape) + self._extents
             made = self._distant.gather @ (reacted @ self._change).ravel()
             return np.asarray(left + made - self._excess * x)
 
         x, largest = np.zeros_like(supply), self._largest
         defect, best, least = unsolved(x), x, np.inf
-        floor = _NEGLIGIBLE * largest(self._mean)
+        floor = _NEGLIGIBLE * largest(self._y)
         for _ in range(_REFINEMENTS):
             x = x + self._inverse(defect)
             defect = unsolved(x)
-            size = largest(x) + sizes + floor / self._aim
+            size = largest(x) + floor / _AIM
             size = size + _NEGLIGIBLE * size.max() + np.finfo(float).tiny
             share = float((largest(defect / self._excess) / size).max())
             stuck = not share < least / 2
             if share < least:
                 best, least = x + defect / self._excess, share
-            if least <= self._aim or (stuck and least <= _MOST) or not np.isfinite(share):
+            if least <= _AIM or (stuck and least <= _MOST) or not np.isfinite(share):
                 break
         if least > _MOST:
             raise StalledError("The linear solve of a long step does not converge.")

@@ -1,6 +1,7 @@
 """The two maps whose fixed point a spin-up seeks: a long step, and one period of the forcing."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,10 @@ from patankar.errors import InputError, IntegrationError
 from patankar.integrate.control import Tolerance, Work
 from patankar.linear.pattern import StalledError
 from patankar.run.simulation import Simulation
-from patankar.studies.spinup.long_step import LongStep, Samples
+from patankar.studies.spinup.acceleration import Shortening
+from patankar.studies.spinup.linearised import Linearised, Samples
+from patankar.studies.spinup.long_step import LongStep
+from patankar.studies.spinup.moves import Moves
 
 #: Convergence is judged by the change still to come in this time, which outlasts the deep ocean.
 HORIZON = 10_000 * 365 * DAY
@@ -22,8 +26,12 @@ _CAREFUL = 10 * 365 * DAY
 _MOST_HORIZONS = 1e4
 _TINY = np.finfo(float).tiny
 _SAMPLES = 12
-# The long step of a cycle is kept until the mean of some tracer has moved by this share of itself.
-_MOVED = 0.2
+# While a period changes some tracer by more than this share, the search looks less far ahead.
+_NEAR = 0.05
+# Over this share, a period or a step says little about the next, so nothing of it is kept.
+_FAR = 0.3
+# A tracer that dies out is measured against these shares of its start and of the largest tracer.
+_OF_ITS_START, _OF_THE_LARGEST = 1e-6, 1e-9
 # A period's states are kept if they are no more than this many.
 _MOST_KEPT = 128
 # A step of an earlier period is kept until its error is this many times the tolerance.
@@ -38,14 +46,29 @@ class Outcome(NamedTuple):
     reached: Floats  #: a state that is positive and has the same inventories
     step: Floats  #: from the given state towards the fixed point
     to_come: Floats  #: an estimate of the change still to come
-    comparable: bool = True  #: whether the next outcome will be of the same map
+    size: Floats  #: of each tracer
+    after: Callable[[Floats], Floats]  #: gives the state that a move from ``reached`` leads to
+    comparable: bool  #: whether the step may be combined with others
+
+
+def _size(start: Floats, state: Floats, reached: Floats, step: Floats) -> Floats:
+    size = np.maximum(np.abs(state), np.abs(reached)).max(axis=0) + _OF_ITS_START * start
+    size = np.where(size > 0, size, np.abs(step).max(axis=0))
+    return np.asarray(size + _OF_THE_LARGEST * size.max() + _TINY)
 
 
 class SteadyMap:
     """Patankar-Euler steps that grow to the horizon. ``plan`` is the next and the longest."""
 
+    memory = 30
+
     def __init__(self, simulation: Simulation) -> None:
         self._simulation, self.plan = simulation, [DAY, HORIZON]
+        self._start = np.abs(simulation.tracers()).max(axis=0)
+        tracers = simulation.ecosystem.tracers.values()
+        capacity = simulation.system.capacity(0.0)[:, : len(tracers)]
+        signed = np.array([tracer.signed and not tracer.reservoir for tracer in tracers])
+        self._shorten = Shortening(simulation.mesh, capacity, signed)
 
     def take_care(self) -> bool:
         """Take shorter steps from now on, and say if that is a change."""
@@ -58,7 +81,7 @@ class SteadyMap:
         while True:
             check()
             try:
-                long_step = LongStep(system, [(1.0, 0.0, y)], length)
+                long_step = LongStep(system, y, length)
                 change = long_step.change()
                 later = long_step.rough_remainder(change) if length == longest else change * 0
                 break
@@ -71,7 +94,8 @@ class SteadyMap:
         now, shrinkage = np.abs(step).max(axis=0), np.abs(step - next_step).max(axis=0)
         least = HORIZON / length
         steps = np.maximum(now / (shrinkage + now / (least * _MOST_HORIZONS) + _TINY), least)
-        return Outcome(state, step, step * steps, length == longest)
+        size, after = _size(self._start, state, state, step), partial(self._shorten, state)
+        return Outcome(state, step, step * steps, size, after, length == longest)
 
 
 class PeriodMap:
@@ -80,17 +104,18 @@ class PeriodMap:
     Steps that were chosen anew would move the end of each period by their own error, which is far
     more than a deep tracer drifts. So they are kept, and only split where they become too long.
 
-    ``samples`` are those of the period that the long step was made from, as (share, time, tracers).
     ``states`` has the time and the unknowns after each step of the last period, if those were few.
     """
+
+    # Each step comes from the slopes of its own period, so old ones soon mislead.
+    memory = 8
 
     def __init__(self, simulation: Simulation) -> None:
         self._simulation, self._period = simulation, simulation.clock.duration
         self._control = simulation.integrator.control
         self.plan: list[float] = []
-        self.samples: Samples = []
+        self._start = np.abs(simulation.tracers()).max(axis=0)
         self.states: list[tuple[float, Floats]] = []
-        self._long_step: LongStep | None = None
         thickness = simulation.system.flow.thickness
         mismatch = np.abs(thickness.at(self._period) / thickness.at(0.0) - 1)
         if mismatch.max() > 1e-12:
@@ -104,37 +129,26 @@ class PeriodMap:
         system, table = self._simulation.system, self._simulation.ecosystem.stoichiometry
         samples, plan = self._run(table.to_unknowns(state).ravel(), check)
         reached = self._simulation.tracers()
-        drift = np.zeros(system.shape)
-        drift[:, : state.shape[1]] = reached - state
-        # An anomaly that fades in n periods drifts by an n-th of itself in one. A long step with
-        # the period's mean rates undoes that.
-        try:
-            long_step = self._long_step_for(samples)
-            once = long_step.rough_remainder(drift.ravel())
-            twice = long_step.remainder(once)
-        except StalledError as stall:
-            raise IntegrationError(f"In the estimate of the drift to come: {stall}") from None
-        self.plan, periods = plan, HORIZON / self._period
-        # The difference holds no inventory, whose rounding would otherwise grow with the rest.
-        step, to_come = (
-            table.to_tracers(drift + periods * slow.reshape(system.shape))
-            for slow in (once - twice, once)
-        )
-        return Outcome(reached, step, to_come)
-
-    def _long_step_for(self, samples: Samples) -> LongStep:
-        system, table = self._simulation.system, self._simulation.ecosystem.stoichiometry
-        now, then = (sum(share * y for share, _, y in each) for each in (samples, self.samples))
-        if (np.linalg.norm(now - then, axis=0) > _MOVED * np.linalg.norm(now, axis=0)).any():
-            self.samples = []
-        if not self.samples:
-            self.samples, self._long_step = samples, None
-        if self._long_step is None:
-            unknowns = [
-                (share, time, table.to_unknowns(y).ravel()) for share, time, y in self.samples
-            ]
-            self._long_step = LongStep(system, unknowns, HORIZON, anomalies=True)
-        return self._long_step
+        drift = reached - state
+        size = _size(self._start, state, reached, drift)
+        distance = float(np.abs(drift / size).max())
+        period = Linearised(system, samples, drift)
+        # An anomaly that fades in n periods drifts by an n-th of itself in one. A long step of the
+        # linearised period undoes that. It grows as the drift falls.
+        horizon = meant = HORIZON * (_NEAR / max(distance, _NEAR)) ** 2
+        while True:
+            check()
+            try:
+                slow = period.to_come(drift, horizon)
+                break
+            except StalledError as stall:
+                if (horizon := horizon / _GROWTH) < min(self._period, meant / _GROWTH**3):
+                    raise IntegrationError(f"In the estimate of the drift: {stall}") from None
+        moves = Moves(system, period, reached, drift)
+        step, to_come = drift + moves.confined(slow), drift + slow * (meant / horizon)
+        self.plan = plan if distance <= _FAR else []
+        comparable = horizon == HORIZON and np.abs(step / size).max() <= _FAR
+        return Outcome(reached, step, to_come, size, moves.after, comparable)
 
     def _run(self, y: Floats, check: Callable[[], None]) -> tuple[Samples, list[float]]:
         """Return samples of the period, and the next plan."""

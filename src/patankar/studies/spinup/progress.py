@@ -20,12 +20,13 @@ from patankar.io.results.state_file import read_state_file, write_state_file
 from patankar.run.guards import input_paths
 from patankar.run.simulation import Simulation
 from patankar.run.state import state_of
-from patankar.studies.spinup.maps import PeriodMap
 from patankar.studies.spinup.search import Search
 
 _REFUSAL = "Cannot resume"
 # These leave the saved iterates valid.
 _FREE = ("output.", "spin_up.tolerance", "spin_up.max_iterations")
+# Steps towards a cycle that another method took cannot be combined with those of this one.
+_METHOD = 2
 
 
 class Progress:
@@ -40,8 +41,7 @@ class Progress:
 
     def write(self, search: Search) -> None:
         history = search.anderson
-        samples = search.map.samples if isinstance(search.map, PeriodMap) else []
-        arrays = [search.next, *history.states, *history.steps, *(y for *_, y in samples)]
+        arrays = [search.next, *history.states, *history.steps]
         sums = {
             f"{number}_{name}": values
             for number, array in enumerate(arrays)
@@ -52,7 +52,7 @@ class Progress:
             "worst": search.worst,
             "plan": search.map.plan,
             "remembered": len(history.states),
-            "samples": [[share, time] for share, time, _ in samples],
+            "method": _METHOD,
             "case": self._case,
             "parameters": self._parameters,
             "files": self._files,
@@ -76,15 +76,13 @@ class Progress:
                 f"{'; '.join(found[:5]) or 'the model has other tracers'}. Undo the change, or "
                 "start a new spin-up from that file with initial.from."
             )
-        count, samples = saved["remembered"], saved.get("samples", [])
+        count = saved["remembered"]
         search.next, *history = (
             np.column_stack([state.sums[f"{number}_{name}"] for name in names])
-            for number in range(2 * count + 1 + len(samples))
+            for number in range(2 * count + 1)
         )
-        search.anderson.states, search.anderson.steps = history[:count], history[count : 2 * count]
-        if isinstance(search.map, PeriodMap):
-            pairs = zip(samples, history[2 * count :], strict=True)
-            search.map.samples = [(share, time, y) for (share, time), y in pairs]
+        if search.steady or saved.get("method") == _METHOD:
+            search.anderson.states, search.anderson.steps = history[:count], history[count:]
         search.result = np.column_stack([state.tracers[name] for name in names])
         search.errors, search.worst = saved["errors"], saved["worst"]
         search.map.plan = saved["plan"]

@@ -6,15 +6,11 @@ import numpy as np
 
 from patankar.errors import IntegrationError
 from patankar.run.simulation import Simulation
-from patankar.studies.spinup.acceleration import Anderson, Shortening
+from patankar.studies.spinup.acceleration import Anderson
 from patankar.studies.spinup.maps import PeriodMap, SteadyMap
 
-# A tracer that dies out is measured against these shares of its start and of the largest tracer.
-_OF_ITS_START, _OF_THE_LARGEST = 1e-6, 1e-9
 # The search has stalled when this many iterations have not halved its error.
 _PATIENCE = 15
-# After this many, a cycle's long step is made anew. A switch may have flipped since the last.
-_SLOW = 3
 
 
 class Search:
@@ -24,26 +20,21 @@ class Search:
         self._simulation, system = simulation, simulation.system
         self.steady = system.autonomous
         self.map = SteadyMap(simulation) if self.steady else PeriodMap(simulation)
-        self.anderson = Anderson()
+        self.anderson = Anderson(self.map.memory)
         self.result = self.next = simulation.tracers()
         self.errors: list[float] = []
         self.worst = ""  #: the tracer and the place of the last error
-        tracers = simulation.ecosystem.tracers
-        capacity = system.capacity(0.0)[:, : len(tracers)]
-        signed = np.array([tracer.signed and not tracer.reservoir for tracer in tracers.values()])
-        self._shorten = Shortening(simulation.mesh, capacity, signed)
+        capacity = system.capacity(0.0)[:, : self.result.shape[1]]
         self._weight = np.sqrt(capacity / capacity.sum(axis=0))
-        self._floor = _OF_ITS_START * np.abs(self.result).max(axis=0)
 
     def iterate(self, check: Callable[[], None]) -> None:
         """``check`` is called often. If it raises, the search is as it was before."""
         state = self.next
-        reached, step, to_come, comparable = self.map(state, check)
+        reached, step, to_come, size, after, comparable = self.map(state, check)
         if not np.isfinite(to_come).all():
             raise IntegrationError(f"The spin-up overflows in iteration {len(self.errors) + 1}.")
-        size = np.maximum(np.abs(state), np.abs(reached)).max(axis=0) + self._floor
-        size = np.where(size > 0, size, np.abs(step).max(axis=0))
-        size += _OF_THE_LARGEST * size.max() + np.finfo(float).tiny
+        if not (comparable or self.steady):
+            self.anderson.forget()
         move = self.anderson.move(state, step, self._weight / size)
         if not comparable:
             self.anderson.forget()
@@ -53,11 +44,8 @@ class Search:
         name = list(self._simulation.ecosystem.tracers)[tracer]
         self.worst = f"{name} at {self._simulation.mesh.place(int(cell))}"
         self.errors.append(float(error.max()))
-        self.result, self.next = reached, self._shorten(reached, move - (reached - state))
+        self.result, self.next = reached, after(move - (reached - state))
         best = np.minimum.accumulate(self.errors)
-        slow = len(best) > _SLOW and best[-1] > best[-1 - _SLOW] / 2
-        if slow and isinstance(self.map, PeriodMap):
-            self.map.samples = []
         stalled = len(best) > _PATIENCE and best[-1] > best[-1 - _PATIENCE] / 2
         if stalled and isinstance(self.map, SteadyMap) and self.map.take_care():
             self.anderson.forget()

@@ -9,21 +9,15 @@ from patankar.ecosystem.ecosystem import Ecosystem, Surroundings
 _NUDGE = 1e-6
 #: Faster than this empties a donor within rounding, so no more is gained.
 FASTEST = 1e100
-# Of the slope that a Patankar weight would give. It keeps a saturated process from looking dead.
-_LEAST_FOR_ANOMALIES = 0.05
 
 
 class Slopes:
-    """A step of the state feels only donors. One of ``anomalies`` also feels what holds a reaction
-    back, as nitrate does fixation. Neither feels growth that feeds on its own product."""
+    """A step feels only the donors of a reaction."""
 
-    def __init__(
-        self, ecosystem: Ecosystem, processes: Indices, cells: int, anomalies: bool
-    ) -> None:
+    def __init__(self, ecosystem: Ecosystem, processes: Indices, cells: int) -> None:
         self._ecosystem, self._processes = ecosystem, processes
         self._change = change = ecosystem.stoichiometry.change[processes]
-        self._least = _LEAST_FOR_ANOMALIES if anomalies else 1.0
-        self._felt = (change < 0) | anomalies
+        self._felt = change < 0
         #: (cells, reactions)
         self.extents = np.zeros((cells, len(processes)))
         # For each reaction and tracer, how the extent grows with the tracer's logarithm.
@@ -60,7 +54,7 @@ class Slopes:
         for reaction in np.unique(reactions[change < 0]):
             legs = np.flatnonzero((reactions == reaction) & (change < 0))
             stock = room[:, legs] * held[:, legs] / -change[legs]
-            rest = self._least * self.extents[:, reaction] - responses[:, legs].sum(axis=1)
+            rest = self.extents[:, reaction] - responses[:, legs].sum(axis=1)
             responses[cells, legs[stock.argmin(axis=1)]] += np.maximum(rest, 0)
         least = np.maximum(np.abs(responses) / (FASTEST * room), np.finfo(float).tiny)
         slopes = responses / np.where(np.abs(held) > least, held, least)
