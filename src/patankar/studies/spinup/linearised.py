@@ -39,12 +39,13 @@ class Linearised:
         self._exists = np.tile(~table.sediment[:count], (mesh.cells, 1))
         self._exists[mesh.bottom_cells] = True
 
-        transport = MeanTransport(system.rates, count)
+        transport = MeanTransport(system.rates, self._signed)
         reactions = MeanReactions(system.ecosystem, mesh)
         for share, time, tracers in samples:
             y, seconds = table.to_unknowns(tracers), share * self._period
             conditions, transfers = read_all(system.rates, time, y)
-            transport.add(conditions, anomaly := self._anomaly(tracers), seconds)
+            anomaly = self._anomaly(tracers)
+            transport.add(conditions, y, transfers.faces, anomaly, seconds)
             reactions.add(conditions.around, y, transfers.processes, anomaly, seconds)
         #: (cells, processes) and (cells, tracers): where a process runs, and a tracer is drained
         self.running, self.drained = reactions.extents != 0, transport.drained != 0

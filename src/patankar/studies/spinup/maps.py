@@ -28,8 +28,9 @@ _TINY = np.finfo(float).tiny
 _SAMPLES = 12
 # While a period changes some tracer by more than this share, the search looks less far ahead.
 _NEAR = 0.05
-# Over this share, a period or a step says little about the next, so nothing of it is kept.
-_FAR = 0.3
+# Over the first share a step is too long to combine with others. Over the second, a period is a
+# transient, whose time steps would not suit the next.
+_FAR, _UNSETTLED = 0.3, 0.9
 # A tracer that dies out is measured against these shares of its start and of the largest tracer.
 _OF_ITS_START, _OF_THE_LARGEST = 1e-6, 1e-9
 # A period's states are kept if they are no more than this many.
@@ -146,7 +147,7 @@ class PeriodMap:
                     raise IntegrationError(f"In the estimate of the drift: {stall}") from None
         moves = Moves(system, period, reached, drift)
         step, to_come = drift + moves.confined(slow), drift + slow * (meant / horizon)
-        self.plan = plan if distance <= _FAR else []
+        self.plan = plan if distance <= _UNSETTLED else []
         comparable = horizon == HORIZON and np.abs(step / size).max() <= _FAR
         return Outcome(reached, step, to_come, size, moves.after, comparable)
 

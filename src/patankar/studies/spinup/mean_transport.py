@@ -6,30 +6,46 @@ from scipy import sparse
 from patankar._arrays import Floats
 from patankar.dynamics.rates import Conditions, OceanRates
 from patankar.studies.spinup.eddies import outflow
+from patankar.studies.upwind import gross_fluxes
 
 
 class MeanTransport:
-    """Advection is upwind, and eddies are the linear operator that they are."""
+    """Eddies are the linear operator that they are. Any other flux grows with its donor.
 
-    def __init__(self, rates: OceanRates, tracers: int) -> None:
+    Upwind rates would not do: under a limiter they can carry many times as much to the floor.
+    """
+
+    def __init__(self, rates: OceanRates, signed: Floats) -> None:
+        self._signed, tracers = signed, len(signed)
         self._rates, self._faces = rates, rates.mesh.faces.astype(np.int32)
-        self._upwind = np.zeros((len(self._faces), tracers, 2))
+        self._gross = np.zeros((len(self._faces), tracers, 2))
         self._exchanged = np.zeros(len(self._faces))
         self._eddies: list[tuple[sparse.csr_array, Floats]] = []
         #: (cells, tracers), what leaves across the edges of the ocean
         self.drained = np.zeros((rates.mesh.cells, tracers))
 
-    def add(self, conditions: Conditions, anomaly: Floats, seconds: float) -> None:
-        """Count for so long the conditions of one time, with the anomaly of each unknown then."""
+    def add(
+        self, conditions: Conditions, y: Floats, fluxes: Floats, anomaly: Floats, seconds: float
+    ) -> None:
+        """Count for so long one time's conditions, and the ``fluxes`` through faces at ``y``.
+
+        ``anomaly`` is (cells, tracers), that of each unknown at the time.
+        """
         rates, (_, moment, crossing), held = self._rates, conditions, seconds * anomaly
-        tracers = anomaly.shape[1]
-        conductances = rates.transport.conductances(moment.motion)[:, :tracers]
-        self._upwind += conductances * held[self._faces].swapaxes(1, 2)
+        tracers, ends = anomaly.shape[1], self._faces
+        conductances = rates.transport.conductances(moment.motion)
         self._exchanged += seconds * np.einsum("ftw->f", conductances)
-        drain = np.bincount(rates.exchanges.unknown, crossing.drain, np.prod(rates.shape))
+        drain = np.bincount(rates.exchanges.unknown, crossing.drain, y.size)
         self.drained += held * drain.reshape(rates.shape)[:, :tracers]
         if moment.eddies is not None:
-            self._eddies.append((moment.eddies.matrix(), held))
+            self._eddies.append((stirring := moment.eddies.matrix(), held))
+            fluxes = fluxes - (stirring @ y) * rates.transport.grid.carried[0]
+        gross = gross_fluxes(rates, conductances, fluxes, y.ravel()).reshape(conductances.shape)
+        # The part of an anomaly that is in proportion to its tracer goes as the tracer itself does.
+        own = np.where(self._signed, 0.0, seconds)
+        rest = held - own * y[:, :tracers]
+        self._gross += gross[:, :tracers] * own[:, None]
+        self._gross += conductances[:, :tracers] * rest[ends].swapaxes(1, 2)
 
     def losses(self) -> list[sparse.csr_array]:
         """Return, for each tracer, (cells, cells): what each loses for each one's unknown."""
@@ -37,7 +53,7 @@ class MeanTransport:
         starts = 2 * np.arange(len(faces) + 1, dtype=np.int32)
         fluxes = [
             sparse.csr_array(((ways * [1, -1]).ravel(), faces.ravel(), starts), (len(faces), cells))
-            for ways in self._upwind.swapaxes(0, 1)
+            for ways in self._gross.swapaxes(0, 1)
         ]
         if self._eddies:
             pattern = sparse.csr_array(sum(abs(matrix) for matrix, _ in self._eddies))

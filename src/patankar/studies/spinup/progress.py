@@ -52,6 +52,7 @@ class Progress:
             "worst": search.worst,
             "plan": search.map.plan,
             "remembered": len(history.states),
+            "radius": search.radius,
             "method": _METHOD,
             "case": self._case,
             "parameters": self._parameters,
@@ -83,6 +84,7 @@ class Progress:
         )
         if search.steady or saved.get("method") == _METHOD:
             search.anderson.states, search.anderson.steps = history[:count], history[count:]
+        search.radius = saved.get("radius", search.radius)
         search.result = np.column_stack([state.tracers[name] for name in names])
         search.errors, search.worst = saved["errors"], saved["worst"]
         search.map.plan = saved["plan"]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from patankar._arrays import Floats
 from patankar.errors import IntegrationError
 from patankar.run.simulation import Simulation
 from patankar.studies.spinup.acceleration import Anderson
@@ -11,6 +12,9 @@ from patankar.studies.spinup.maps import PeriodMap, SteadyMap
 
 # The search has stalled when this many iterations have not halved its error.
 _PATIENCE = 15
+# The radius of trust at first, its growth when it has been used, and the share of a leap that the
+# next step may undo.
+_ANY, _WIDER, _UNDONE = 1e100, 1.5, 0.5
 
 
 class Search:
@@ -22,6 +26,8 @@ class Search:
         self.map = SteadyMap(simulation) if self.steady else PeriodMap(simulation)
         self.anderson = Anderson(self.map.memory)
         self.result = self.next = simulation.tracers()
+        #: of the region in which a cycle's steps are trusted
+        self.radius = _ANY
         self.errors: list[float] = []
         self.worst = ""  #: the tracer and the place of the last error
         capacity = system.capacity(0.0)[:, : self.result.shape[1]]
@@ -33,10 +39,13 @@ class Search:
         reached, step, to_come, size, after, comparable = self.map(state, check)
         if not np.isfinite(to_come).all():
             raise IntegrationError(f"The spin-up overflows in iteration {len(self.errors) + 1}.")
-        if not (comparable or self.steady):
-            self.anderson.forget()
-        move = self.anderson.move(state, step, self._weight / size)
-        if not comparable:
+        weight, drift = self._weight / size, reached - state
+        if not self.steady:
+            comparable &= self._trusts(step * weight, (state - self.result) * weight)
+            if not comparable:
+                self.anderson.forget()
+        move = self.anderson.move(state, step, weight)
+        if self.steady and not comparable:
             self.anderson.forget()
         # The map knows the slow transport, and the history knows what else has been slow.
         error = np.maximum(np.abs(to_come), np.abs(move)) / size
@@ -44,8 +53,23 @@ class Search:
         name = list(self._simulation.ecosystem.tracers)[tracer]
         self.worst = f"{name} at {self._simulation.mesh.place(int(cell))}"
         self.errors.append(float(error.max()))
-        self.result, self.next = reached, after(move - (reached - state))
+        leap = move - drift
+        if (length := float(np.linalg.norm(leap * weight))) > self.radius:
+            leap, self.radius = leap * (self.radius / length), self.radius * _WIDER
+        self.result, self.next = reached, after(leap)
         best = np.minimum.accumulate(self.errors)
         stalled = len(best) > _PATIENCE and best[-1] > best[-1 - _PATIENCE] / 2
         if stalled and isinstance(self.map, SteadyMap) and self.map.take_care():
             self.anderson.forget()
+
+    def _trusts(self, step: Floats, leap: Floats) -> bool:
+        """Narrow the radius if ``step`` undoes the last leap, which then crossed a threshold.
+
+        Fixation that has stopped has no slope, so the step from there knows no end.
+        """
+        length = float(np.linalg.norm(leap))
+        if -np.vdot(step, leap) > _UNDONE * length**2:
+            # A leap that happened to be tiny must not hold back all later ones.
+            self.radius = max(length / 2, min(self.radius, float(np.linalg.norm(step))) / 4)
+            return False
+        return True
