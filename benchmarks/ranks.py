@@ -26,7 +26,7 @@ REFINEMENT = 11
 def write_band(path: Path, degrees: float) -> None:
     """Write an ocean of 15 levels from 80 S to 80 N, with jets and a patchy start."""
     axes = {
-        "depth": (np.geomspace(25, 4000, 15), {"units": "m", "positive": "down"}),
+        "depth": (4000 * ((np.arange(15) + 0.5) / 15) ** 2, {"units": "m", "positive": "down"}),
         "latitude": (np.arange(degrees / 2 - 80, 80, degrees), {"units": "degrees_north"}),
         "longitude": (np.arange(degrees / 2, 360, degrees), {"units": "degrees_east"}),
     }

@@ -89,3 +89,15 @@ def test_a_model_file_may_lie_under_the_home_folder(tmp_path, monkeypatch):
 def test_a_path_given_to_case_points_to_load_case():
     with pytest.raises(pk.InputError, match=r"'case\.toml'.*load_case"):
         pk.Case("case.toml")
+
+
+def test_an_order_beyond_the_highest_runs_as_that_one_and_says_so(recwarn):
+    def run(order):
+        time = {"duration": "1 d", "step": "1 d", "order": order}
+        start = {"tracer": 1}
+        return pk.Case(ocean={"depth": 1}, model="decaying_tracer", initial=start, time=time).run()
+
+    highest = run(15)
+    assert not [caught for caught in recwarn if "time.order" in str(caught.message)]
+    with pytest.warns(pk.PatankarWarning, match="time.order: 16 runs as 15"):
+        np.testing.assert_array_equal(run(16).tracer, highest.tracer)

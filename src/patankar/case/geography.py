@@ -2,6 +2,7 @@
 
 import datetime
 
+import cftime
 import numpy as np
 
 from patankar._arrays import Floats
@@ -31,11 +32,17 @@ def geography(name: str, inputs: Inputs) -> Field:
     latitude = place("latitude") if name == "day_length" else None
 
     def compute(time: float) -> Floats:
-        date = start + datetime.timedelta(seconds=time)
-        hour = date.hour + date.minute / 60 + (date.second + date.microsecond / 1e6) / 3600
+        day, hour = day_and_hour(start, time)
         if latitude is None:
-            return np.full(mesh.columns, date.dayofyr + hour / 24)
-        return day_length(latitude, date.dayofyr, hour, year_length=YEAR_DAYS[start.calendar])
+            return np.full(mesh.columns, day + hour / 24)
+        return day_length(latitude, day, hour, year_length=YEAR_DAYS[start.calendar])
 
     inputs.fields.append(Formula(compute, SEASONAL_STEP))
     return inputs.fields[-1]
+
+
+def day_and_hour(start: cftime.datetime, time: float) -> tuple[int, float]:
+    """Return the day of the year and the hour of the day, so many seconds after the start."""
+    date = start + datetime.timedelta(seconds=time)
+    seconds = date.second + date.microsecond / 1e6
+    return date.dayofyr, date.hour + date.minute / 60 + seconds / 3600

@@ -1,11 +1,11 @@
 """The sunlight of a case that has it computed."""
 
-import datetime
 from collections.abc import Mapping
 
 import numpy as np
 
 from patankar._arrays import Floats
+from patankar.case.geography import day_and_hour
 from patankar.case.inputs import Inputs
 from patankar.case.settings import Settings
 from patankar.ecosystem.model import Model
@@ -35,14 +35,13 @@ def sunlight(
         )
 
     def compute(time: float) -> Floats:
-        date = start + datetime.timedelta(seconds=time)
-        hour = date.hour + date.minute / 60 + (date.second + date.microsecond / 1e6) / 3600
+        day, hour = day_and_hour(start, time)
         covered = 0.0 if ice_cover is None else np.clip(ice_cover.at(time), 0, 1)
         share = light.transmission * (1 - covered * (1 - light.ice_transmission))
         air = {"transmission": share, "year_length": YEAR_DAYS[start.calendar]}
         if hourly and longitude is not None:
-            return shortwave(latitude, longitude, date.dayofyr, hour, **air)  # type: ignore[arg-type]
-        return daily_mean_shortwave(latitude, date.dayofyr, hour, **air)  # type: ignore[arg-type]
+            return shortwave(latitude, longitude, day, hour, **air)  # type: ignore[arg-type]
+        return daily_mean_shortwave(latitude, day, hour, **air)  # type: ignore[arg-type]
 
     inputs.fields.append(Formula(compute, _HOURLY_STEP if hourly else SEASONAL_STEP))
     return inputs.fields[-1]

@@ -139,10 +139,14 @@ class Mesh:
     @cached_property
     def depth(self) -> Floats:
         """Metres from the top of the water down to the centre of each cell. See also `draft`."""
+        return self.summed_down(self.thickness) - self.thickness / 2
+
+    def summed_down(self, values: Floats) -> Floats:
+        """Return each cell's value plus those of the cells above it."""
         level = np.arange(self.cells) - self.top_cells[self.column]
         stacked = np.zeros((self.columns, level.max() + 1))
-        stacked[self.column, level] = self.thickness
-        return np.asarray(stacked.cumsum(axis=1)[self.column, level] - self.thickness / 2)
+        stacked[self.column, level] = values
+        return np.asarray(stacked.cumsum(axis=1)[self.column, level])
 
     def count(self, location: Location) -> int:
         """Return the number of values in a field at this location."""

@@ -1,12 +1,11 @@
 """Build everything that a case describes, ready for its first step."""
 
+import warnings
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 
 from patankar._arrays import Floats
-from patankar._ranks import require_one_rank
 from patankar.case.amounts import positive
 from patankar.case.biology import make_ecosystem, read_forcings, read_start
 from patankar.case.eddies import read_eddies
@@ -22,7 +21,7 @@ from patankar.dynamics.integrator import OceanIntegrator
 from patankar.dynamics.rates import OceanRates
 from patankar.dynamics.system import OceanSystem
 from patankar.ecosystem.records import DAY, SURROUNDINGS
-from patankar.errors import InputError, suggest
+from patankar.errors import InputError, PatankarWarning, suggest
 from patankar.integrate.collocation import MOST_NODES, radau
 from patankar.integrate.control import FixedSteps, Tolerance
 from patankar.io.memory import require_memory
@@ -42,15 +41,11 @@ _BYTES_PER_UNKNOWN = 300
 class Simulation:
     """Every input is checked here, so that a fault stops the run before anything is written."""
 
-    def __init__(
-        self, settings: Settings, folder: Path, inputs: Inputs | None = None, sinking: bool = True
-    ) -> None:
-        if inputs is None:
-            require_one_rank("Anything but a run, such as a spin-up or a production matrix,")
+    def __init__(self, settings: Settings, inputs: Inputs, sinking: bool = True) -> None:
         self.settings = settings
-        self.ecosystem = ecosystem = make_ecosystem(settings, folder)
+        self.ecosystem = ecosystem = make_ecosystem(settings, inputs.folder)
         self.diagnostics = self._diagnostics()
-        self.inputs = inputs = inputs or Inputs(settings, folder)
+        self.inputs = inputs
         self.mesh, self.clock, self.ranks = inputs.mesh, inputs.clock, inputs.ranks
         table, ocean = ecosystem.stoichiometry, settings.ocean
         words = f"A run of {table.width} tracers in {self.mesh.cells:,} cells"
@@ -87,7 +82,7 @@ class Simulation:
         order, control = self._stepping(settings.time)
         # A stored matrix need not keep a uniform tracer so.
         keeps_range = inputs.mixing is None
-        rule = radau(min(order // 2 + 1, MOST_NODES))
+        rule = radau(_nodes_for(order))
         self.system = OceanSystem(rates, y, rule, settings.time.linear_solver, keeps_range)
         # This compiles the laws, and finds any that fail at once.
         conditions, shaped = rates.conditions(0.0, 0.0), y.reshape(rates.shape)
@@ -149,3 +144,14 @@ class Simulation:
             if values[-1] < 0:
                 raise InputError(f"{key}: {value!r} must not be negative.")
         return np.array(values)
+
+
+def _nodes_for(order: int) -> int:
+    if order > (highest := 2 * MOST_NODES - 1):
+        warnings.warn(
+            f"time.order: {order} runs as {highest}, the highest order of an ocean run. Beyond it "
+            "the corrections need not converge.",
+            PatankarWarning,
+            stacklevel=2,
+        )
+    return min(order, highest) // 2 + 1

@@ -26,7 +26,7 @@ def on_inputs(settings: Settings, inputs: Inputs, case_file: Path | None) -> Sim
     # What a fit would do is no part of a run, so a change in it hinders no resume.
     settings = settings.model_copy(update={"fit": Fit()})
     try:
-        return Simulation(settings, inputs.folder, inputs)
+        return Simulation(settings, inputs)
     except BaseException:
         inputs.close()
         raise

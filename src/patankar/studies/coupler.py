@@ -54,7 +54,7 @@ class Coupler:
             settings = _without_transport(settings)
         self._transport = transport
         self._inputs = HostInputs(settings, case._folder, transport)
-        simulation = Simulation(settings, case._folder, self._inputs, sinking=transport)
+        simulation = Simulation(settings, self._inputs, sinking=transport)
         self._system, self._integrator = simulation.system, simulation.integrator
         self._mesh, self._ecosystem = simulation.mesh, simulation.ecosystem
         self._model = simulation.ecosystem.model
@@ -203,10 +203,7 @@ class Coupler:
         sea floor, are left to the host.
         """
         mesh, light, dimming = self._mesh, self._ecosystem.light, self._diagnose(DIMMING)
-        level = np.arange(mesh.cells) - mesh.top_cells[mesh.column]
-        stacked = np.zeros((mesh.columns, level.max() + 2))
-        stacked[mesh.column, level + 1] = dimming
-        above = stacked.cumsum(axis=1)[mesh.column, level]
+        above = mesh.summed_down(dimming) - dimming
         entering = light.par_fraction * self._diagnose("shortwave") * np.exp(-above)
         return mesh.to_grid(-entering * np.expm1(-dimming))
 

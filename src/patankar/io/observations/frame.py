@@ -1,5 +1,6 @@
 """A run as observations meet it: its fields, its columns and their layers, and its records."""
 
+import json
 from functools import cached_property
 from typing import NamedTuple
 
@@ -78,8 +79,13 @@ class Frame:
         locator = Locator(*centres, self.spherical, self.area, self.grid.corners())
         if not self.scattered:
             return locator(x, y)
-        if self.area.size == 1 and self.spherical and centres[0] == 0:
-            # A column that has been given only a latitude is written at the longitude 0.
+        if self.area.size == 1 and self.spherical and centres[0] == 0 and not self._has_longitude:
             near = np.radians(np.abs(y - centres[1].item())) * EARTH_RADIUS <= within
             return np.where(near, 0, NOWHERE)
         return locator.nearest(x, y, within)
+
+    @property
+    def _has_longitude(self) -> bool:
+        """A column with only a latitude is written at the longitude 0. Its case tells the two."""
+        ocean = json.loads(self.dataset.attrs.get("patankar_case", "{}")).get("ocean", {})
+        return "longitude" in ocean or "files" in ocean

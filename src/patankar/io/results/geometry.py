@@ -39,11 +39,7 @@ def has_depth_axis(mesh: Mesh) -> bool:
 def cell_depths(mesh: Mesh, volume: Floats) -> Floats:
     """Return the depth of each cell's centre. It is linear in the volumes, so means keep it."""
     thickness = volume / mesh.area[mesh.column]
-    level = np.arange(mesh.cells) - mesh.top_cells[mesh.column]
-    stacked = np.zeros((mesh.columns, level.max() + 1))
-    stacked[mesh.column, level] = thickness
-    lower = mesh.draft[:, None] + stacked.cumsum(axis=1)
-    return np.asarray(lower[mesh.column, level] - thickness / 2)
+    return np.asarray(mesh.draft[mesh.column] + mesh.summed_down(thickness) - thickness / 2)
 
 
 def write_topology(file: netCDF4.Dataset, layout: Layout) -> None:

@@ -57,12 +57,9 @@ def computed_eddies(
     """
     stencil, sides = stencil_of(mesh), mesh.sides
     plan = mesh.area[mesh.column], sides.width, sides.reach
-    level = np.arange(mesh.cells) - mesh.top_cells[mesh.column]
 
     def weigh(height: Floats, heat: Floats, salt: Floats, redi: Floats, skew: Floats) -> Weights:
-        stacked = np.zeros((mesh.columns, level.max() + 1))
-        stacked[mesh.column, level] = height
-        depth = mesh.draft[mesh.column] + stacked.cumsum(axis=1)[mesh.column, level] - height / 2
+        depth = mesh.draft[mesh.column] + mesh.summed_down(height) - height / 2
         shapes = (mesh.cells,), (len(stencil.end), 2), (len(sides.width), 5)
         weights = Weights(*(np.zeros(shape) for shape in shapes))
         given = _Water(heat, salt, *state(heat, salt, depth), redi, skew)
