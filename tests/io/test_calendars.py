@@ -110,3 +110,33 @@ def test_a_table_counts_in_the_calendar_that_overrides_or_that_its_dates_show(tm
     assert at_start(counted, calendar="360_day") == pytest.approx(180)
     rows = (f"2000-{1 + day // 30:02}-{1 + day % 30:02},{day}\n" for day in range(360))
     assert at_start("date,x\n" + "".join(rows)) == 180
+
+
+def test_the_wrong_year_is_not_moved_to_fit(count_at_start):
+    files = dated(36_524 + np.arange(366), "standard", "1900-01-01")
+    with pytest.raises(InputError, match="covers 2000-01-01"):
+        count_at_start(files, "2001-09-05", "360_day")
+
+
+@pytest.mark.parametrize(
+    ("files", "calendar", "count"),
+    [
+        (dated(15 + 30 * np.arange(12), "standard"), "360_day", 15 + 30 * 6),
+        (dated(36_500 + np.arange(365), "standard", "1900-01-01"), "noleap", 36_524 + 195),
+    ],
+)
+def test_records_that_fit_the_runs_months_better_are_doubted(
+    count_at_start, files, calendar, count
+):
+    with pytest.warns(PatankarWarning, match="matched by date.*fit the months"):
+        assert count_at_start(files, "2000-07-14", calendar) == count
+
+
+def test_a_calendar_of_none_is_that_of_the_case(count_at_start):
+    assert count_at_start(dated(range(90), "none"), "2000-03-01", "noleap") == 59
+
+
+@pytest.mark.parametrize("year", [-4712, -4713])
+def test_julian_days_count_from_4713_bc_however_it_is_numbered(count_at_start, year):
+    files = dated(2_451_540 + np.arange(9), "standard", f"{year}-01-01 12:00")
+    assert count_at_start(files, "2000-01-01 12:00", "standard") == 2_451_545

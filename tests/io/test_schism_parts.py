@@ -62,7 +62,11 @@ def test_the_parts_are_the_whole(tmp_path, digits, pattern):
 @pytest.mark.parametrize(
     ("name", "keep", "message"),
     [
-        ("schout_000001_2.nc", 0, r"schout_\*_2.nc is from 3 processes, but 2 files"),
+        (
+            "schout_000001_2.nc",
+            0,
+            r"schout_\*_2.nc is from 3 processes, but 2 files.*process 1 is missing",
+        ),
         ("local_to_global_000002", 0, "cannot read .*local_to_global_000002"),
         ("local_to_global_000002", -20, "local_to_global_000002 is cut short"),
     ],

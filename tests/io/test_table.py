@@ -4,6 +4,7 @@ import pytest
 
 from patankar.errors import InputError
 from patankar.io.clock import make_clock
+from patankar.io.fields.options import Options
 from patankar.io.fields.read import FileVariable, read_field, read_series
 from patankar.io.files import Files
 from patankar.ocean.grids import rectangular_mesh
@@ -120,3 +121,31 @@ def test_an_hour_such_as_0630_is_not_counted_as_hours(tmp_path):
     assert river(tmp_path, text, start="2001-01-12 06:30").at(DAY)[0] == 6
     with pytest.raises(InputError, match="'63' on line 2, which is no part of a time of day"):
         river(tmp_path, text.replace("0630", "63"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Datum;flow\n31. Dez 2000;1\n14. Jan 2001;3\n15. Jan 2001;3\n", "Dez 2000' on line 2"),
+        ("date,flow\n12 Jna 2001,2.5\n14 Jan 2001,3\n", "Jna 2001' on line 2"),
+        ("depth,flow\nsurface,1\n10,2\n20,3\n", "'surface' on line 2"),
+        ("depth,flow\n0,1\n10,2\nbottom,3\n", "'bottom' on line 4"),
+    ],
+)
+def test_a_first_or_last_row_that_cannot_be_read_is_not_dropped(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        river(tmp_path, text)
+
+
+def test_the_quantities_of_a_long_table_are_not_mixed(tmp_path):
+    rows = "2001-01-12,flow,1\n2001-01-13,stage,7\n2001-01-14,flow,3\n"
+    (tmp_path / "t.csv").write_text("date,parameter,value\n" + rows)
+
+    def series(**options):
+        source = FileVariable(Files("t.csv", folder=tmp_path), "value", options=Options(**options))
+        return read_series(source, make_clock("2001-01-12", "2 d"), name="river", unit="m3 s-1")
+
+    with pytest.raises(InputError, match=r'several quantities.*"parameter" = "flow"'):
+        series()
+    assert series(where={"parameter": "flow"}).at(DAY)[0] == 2
+    assert series(where={"parameter": ["flow", "stage"]}).at(DAY)[0] == 7

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from patankar._arrays import Floats
 from patankar.case.keys.time import Time
 from patankar.errors import InputError, PatankarWarning
 from patankar.io.calendars import DAY, YEAR_DAYS, later, time_of_day
@@ -46,6 +47,14 @@ class _Dates(NamedTuple):
                 self.clock.timeline(axis, where="")
                 found.append(axis)
         return found
+
+    @property
+    def neatness(self) -> tuple[bool, bool, bool]:
+        """Whether the records keep their place in the month, begin a year, and begin a month."""
+        firsts = [later(axis.origin, _starts(axis)[0]) for axis in self.series]
+        monthly = any(_follows_months(axis, even=True) for axis in self.series)
+        months = [date.month for date in firsts if date.day == 1]
+        return monthly, 1 in months, bool(months)
 
     def span(self, axis: TimeAxis) -> tuple[float, float]:
         times = self.clock.run_time(axis, axis.seconds if axis.bounds is None else axis.bounds)
@@ -104,11 +113,17 @@ def _judge(
         return True, []
     if own is None:
         return False, []
-    return False, [
+    notes = [
         f"{where}: the {calendar} calendar is matched by date to the run's, {own.clock.calendar}. "
         f"If it is mislabelled, set time.override_calendars = true or {key}."
         for calendar in own.foreign
     ]
+    # Records begin a month by chance too often for that to raise a doubt.
+    if ours is not None and ours.neatness[:2] > own.neatness[:2]:
+        doubt = f"Its records fit the months of the run better. If it is right, name it in {key}."
+        warnings.warn(f"{notes[0]} {doubt}", PatankarWarning, stacklevel=2)
+        return False, []
+    return False, notes
 
 
 def _mislabelled(own: _Dates | None, ours: _Dates, repeat: bool) -> str | None:
@@ -117,7 +132,7 @@ def _mislabelled(own: _Dates | None, ours: _Dates, repeat: bool) -> str | None:
         return "their dates cannot be read"
     if any(map(_follows_months, ours.series)) and not any(map(_follows_months, own.series)):
         return "their monthly records drift through the months"
-    if repeat or own.cover() or not (covering := ours.cover()):
+    if repeat or own.neatness > ours.neatness or own.cover() or not (covering := ours.cover()):
         return None
     # Records that are only a few days short must not be moved until they fit.
     spans = [own.span(axis) for axis in own.series]
@@ -126,11 +141,17 @@ def _mislabelled(own: _Dates | None, ours: _Dates, repeat: bool) -> str | None:
     return "they do not cover the run" if apart or aligned else None
 
 
-def _follows_months(axis: TimeAxis) -> bool:
-    """Tell whether uneven records each lie at the same place in their month."""
-    times = axis.seconds if axis.bounds is None else axis.bounds[:, 0]
+def _starts(axis: TimeAxis) -> Floats:
+    return axis.seconds if axis.bounds is None else axis.bounds[:, 0]
+
+
+def _follows_months(axis: TimeAxis, *, even: bool = False) -> bool:
+    """Tell whether records, uneven unless ``even``, each lie at the same place in their month."""
+    times = _starts(axis)
     steps = np.diff(times) / DAY
-    if len(times) < _MONTHS_AS_PROOF or steps.min() < 28 or steps.max() > 31 or np.ptp(steps) < 0.4:
+    if len(times) < _MONTHS_AS_PROOF or steps.min() < 28 or steps.max() > 31:
+        return False
+    if np.ptp(steps) < 0.4 and not even:
         return False
     dates = [later(axis.origin, seconds) for seconds in times]
     day = np.array([date.day - 1 + time_of_day(date) / DAY for date in dates])

@@ -81,7 +81,8 @@ def stated(keys: list[str] | None) -> dict[str, Any]:
     }
     for key in changes:
         if key.split(".")[0] not in _KEYS:
-            raise InputError(f"--set: {key!r} says nothing of the files. {suggest(key, _KEYS)}")
+            hint = suggest(f"ocean.{key.rpartition('.')[2]}", [f"ocean.{k}" for k in _KEYS])
+            raise InputError(f"--set: {key!r} says nothing of the files. {hint}")
     return override({}, changes)
 
 

@@ -7,6 +7,7 @@ local_to_global_RANK beside it has their global numbers, the date and that part 
 
 import re
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -61,7 +62,8 @@ def joined(sources: list[Source]) -> tuple[list[Source], list[Path]]:
         maps |= {path: _read_map(path, key) for path in parts if path not in maps}
         pieces = [(source, maps[path]) for path, source in parts.items()]
         label = combined.name.replace("_", "_*_")
-        _check(pieces, f"{key}: {label}")
+        ranks = {int(path.name.rpartition("_")[2]) for path in parts}
+        _check(pieces, ranks, f"{key}: {label}")
         if combined.parent not in meshes:
             meshes[combined.parent] = _mesh([part for _, part in pieces], f"{key}: {label}")
         found.append(_join(pieces, meshes[combined.parent], label))
@@ -83,9 +85,9 @@ def _read_map(path: Path, key: str) -> _Map:
         table, at = header[end:].astype(int).tolist(), 0
         corners = np.full((len(numbers[_FACE]), 4), -1)
         for face in corners:
-            count = table[at]
-            face[:count] = numbers[_NODE][np.array(table[at + 1 : at + 1 + count]) - 1]
-            at += count + 1
+            sides = table[at]
+            face[:sides] = numbers[_NODE][np.array(table[at + 1 : at + 1 + sides]) - 1]
+            at += sides + 1
         sizes = {_FACE: faces, _NODE: nodes, _EDGE: edges}
         if any(n.min() < 0 or n.max() >= sizes[d] for d, n in numbers.items()):
             raise ValueError("a number lies outside the mesh")
@@ -102,11 +104,13 @@ def _read_map(path: Path, key: str) -> _Map:
         ) from None
 
 
-def _check(pieces: list[tuple[Source, _Map]], where: str) -> None:
+def _check(pieces: list[tuple[Source, _Map]], ranks: set[int], where: str) -> None:
     first, whole = pieces[0]
     if len(pieces) != whole.processes:
+        odd = next(k for k in count() if (k in ranks) != (k < whole.processes))
         raise InputError(
-            f"{where} is from {whole.processes} processes, but {len(pieces)} files are named."
+            f"{where} is from {whole.processes} processes, but {len(pieces)} files are named. "
+            f"That of process {odd} is {'from another run' if odd in ranks else 'missing'}."
         )
     for source, part in pieces:
         wanted = dict(first.dataset.sizes) | {d: len(n) for d, n in part.numbers.items()}
@@ -115,7 +119,7 @@ def _check(pieces: list[tuple[Source, _Map]], where: str) -> None:
                 raise InputError(
                     f"{where}: {source.label} has {size} along {dimension!r}, which does not fit "
                     "its local_to_global file or the other processes. It may be cut short, or be "
-                    "from another run."
+                    "from another run. If the model was stopped, leave out its last stack."
                 )
         if lacking := set(first.dataset.variables) - set(source.dataset.variables):
             raise InputError(f"{where}: {source.label} lacks {min(map(str, lacking))!r}.")

@@ -66,7 +66,7 @@ def calendar_of(attributes: dict[Any, Any], timing: Timing, where: str) -> str:
     spelling = str(attributes.get("calendar", attributes.get("calendar_type", "standard"))).strip()
     # ROMS counts from the start of the run when its calendar is "none".
     if spelling.lower() in ("none", "no_calendar", ""):
-        return "standard"
+        return timing.calendar or "standard"
     # FMS, on which MOM is built, has no gap in 1582 (github.com/mom-ocean/MOM5/issues/387).
     if spelling.lower() == "gregorian" and "calendar_type" in attributes:
         return "proleptic_gregorian"
@@ -99,7 +99,8 @@ def from_count(
             origin = _origin(str(text), calendar)
     except ValueError:
         raise InputError(
-            f"{where} counts from {text or units!r}, which is no date in its calendar."
+            f"{where} counts from {text or units!r}, which is no date in its calendar, {calendar}. "
+            "If the model had another, set time.calendar."
         ) from None
 
     if months:
@@ -151,4 +152,7 @@ def _origin(text: str, calendar: str) -> Date:
         raise ValueError(text)
     if parts[0] == 0 and calendar in ("standard", "julian"):
         calendar = "proleptic_gregorian"
+    elif tuple(parts[:3]) == (-4712, 1, 1) and calendar in ("standard", "julian"):
+        # Julian days begin in 4713 BC, which astronomers, who have a year zero, call -4712.
+        return make_date(calendar, -4713, *parts[1:])
     return make_date(calendar, *parts)

@@ -93,7 +93,8 @@ def test_two_sigma_systems_meet_at_a_depth_that_follows_the_floor(h, given, orde
     }
     faces = np.array([0, 0.5 if given == "centres" else 0.2, 1, 2])[::order]
     sea = flat_product().rename(depth="lev").assign(bed=(FLAT, full(h)))
-    sea = sea.assign(z1=20.0, z2=60.0, a=0.4, href=100.0, k_c=2)
+    sea = sea.assign(z1=20.0, z2=((), 6000.0, {"units": "cm"}), a=0.4, k_c=2)
+    sea["href"] = (), 0.1, {"units": "km"}
     sea["lev"] = "lev", (faces[1:] + faces[:-1]) / 2, words | {"bounds": "ends"}
     if given == "bounds":
         sea["ends"] = ("lev", "two"), np.column_stack([faces[:-1], faces[1:]])

@@ -199,3 +199,52 @@ def test_a_seam_may_zigzag_between_staggered_rows(wraps):
     reading = read(mesh.isel(face=np.argsort(-row)))
     assert "over 16000 m" in seams(reading)[0][1] and len(reading.mesh.sides.width) == 752
     np.testing.assert_allclose(reading.mesh.area, 5e5)
+
+
+def test_a_period_that_the_mesh_contradicts_is_doubted():
+    doubts = read(channel("x"), periodic={"x": 10 * LENGTH}).evidence.doubts
+    assert "gives 160000 for x, but the mesh has 16000" in doubts[0]
+
+
+def test_a_seam_along_neither_axis_is_refused():
+    mesh = channel("x")
+    x, y = mesh["x"].values, mesh["y"].values
+    mesh = mesh.assign(x=("node", 2 * x - y / 4, METRES), y=("node", 2 * x + y / 4, METRES))
+    with pytest.raises(InputError, match="along neither x nor y"):
+        read(mesh)
+
+
+def with_own_nodes(mesh, piece):
+    """Give the polygons of each piece nodes that no other piece has."""
+    count = mesh.sizes["node"]
+    kept, nodes = np.unique(mesh["nodes"].values + count * piece[:, None], return_inverse=True)
+    return mesh.isel(node=kept % count).assign(nodes=(("face", "corner"), nodes.reshape(-1, 3)))
+
+
+@pytest.mark.parametrize("size", [1, 200])
+def test_pieces_with_their_own_nodes_are_one_mesh(size):
+    mesh = channel(**MEANDER)
+    whole, reading = read(mesh), read(with_own_nodes(mesh, np.arange(2 * COUNT**2) // size))
+    assert not reading.evidence.doubts and not reading.mesh.openings.names
+    for name in ("width", "reach"):
+        sizes = (np.sort(getattr(r.mesh.sides, name), axis=None) for r in (reading, whole))
+        np.testing.assert_allclose(*sizes)
+
+
+def test_a_thin_dam_stays_shut():
+    mesh = channel(
+        u=lambda x, y: np.sin(WAVE * x) * np.cos(WAVE * y / 2),
+        v=lambda x, y: -2 * np.cos(WAVE * x) * np.sin(WAVE * y / 2),
+    )
+    east = mesh["x"].values[mesh["nodes"].values].mean(axis=1) > LENGTH / 2
+    reading = read(with_own_nodes(mesh, east))
+    assert len(reading.mesh.sides.width) == 736 - COUNT
+    assert "taken for a dam" in reading.evidence.doubts[0]
+
+
+def test_a_ring_whose_two_ends_have_one_longitude_is_closed():
+    mesh = channel(u=0.0)
+    x, y = mesh["x"].values, mesh["y"].values
+    mesh = mesh.assign(x=("node", x / LENGTH * 360 % 360, EAST), y=("node", y / 1000, NORTH))
+    assert len(read(mesh).mesh.sides.width) == 752
+    assert len(read(mesh, periodic=[]).mesh.sides.width) == 736

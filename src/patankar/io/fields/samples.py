@@ -25,6 +25,10 @@ from patankar.io.units import convert
 _DEPTH = r"-?(\d+(?:\.\d+)?) ?m?"
 _DEEPEST = 11_000.0
 _HOURS_OR_DAYS = [list(range(*ends)) for ends in ((0, 24), (1, 25), (1, 32))]
+_VALUE = re.compile(r"(result ?(measure)? ?)?val(ue)?|result|conc(entration)?|measurement")
+_QUANTITY = re.compile(
+    r"(param(eter)?|var(iable)?|characteristic|determinand|analyte|quantity) ?(name|label|code)?"
+)
 _AMOUNT_PER = re.compile(r"[kmun]?(g|mol)\b.*(/|-\d)")
 
 
@@ -95,6 +99,22 @@ def _find(table: Table, name: str) -> Column | None:
     return table.find(name) or (table.columns[2] if unfolded else None)
 
 
+def _require_one_quantity(table: Table, column: Column, rows: Indices, options: Options) -> None:
+    """A long table has all its values in one column, and says in another what each is of."""
+    if not _VALUE.fullmatch(key(column.name)):
+        return
+    picked = [table.find(name) for name in options.where]
+    for other in table.columns:
+        if _QUANTITY.fullmatch(key(other.name)) and not any(other is c for c in picked):
+            names = [name for name in dict.fromkeys(other.text[rows]) if name]
+            if len(names) > 1:
+                raise InputError(
+                    f"{table.where}: the column {column.heading!r} holds several quantities, such "
+                    f"as {names[0]!r} and {names[1]!r}. Pick one, or a list of them, as in "
+                    f'where = {{ "{other.name}" = "{names[0]}" }}.'
+                )
+
+
 def _of_table(table: Table, name: str, options: Options, wanted: Requirement) -> list[Samples]:
     layers: Sequence[tuple[float | None, Column]] = _by_depth(table, name)
     if not layers:
@@ -111,6 +131,7 @@ def _of_table(table: Table, name: str, options: Options, wanted: Requirement) ->
             stacklevel=2,
         )
     rows = np.flatnonzero(table.rows(options.where))
+    _require_one_quantity(table, layers[0][1], rows, options)
     times, depths = table.times(options.date_order), None
     if isinstance(options.depth, str):
         depths = table.depths(table.require(options.depth))

@@ -91,6 +91,7 @@ class Outline:
     def join_ends(self, currents: Currents | None) -> None:
         """Join the ends that the case or the ``currents`` show to be one, and record each seam."""
         evidence, told = self.evidence, self.evidence.told.periodic
+        self._join_touching(currents)
         for axis in "xy":
             found = self.cut.periods.get(axis)
             if told is not None and axis not in told:
@@ -105,6 +106,31 @@ class Outline:
             unit = "degrees" if self.in_degrees else "m"
             text = f"The mesh is periodic in {axis}, over {found.value:.6g} {unit}{found.text}."
             evidence.add("seams", found.origin, text)
+
+    def _join_touching(self, currents: Currents | None) -> None:
+        """Join pieces that were stored with nodes of their own. A thin dam is stored so too."""
+        (plan, normal), told = self.geometry, self.evidence.told.periodic
+        twins = periodic.touching_links(self.cut.nodes, plan)
+        twins = twins[(normal[twins[:, 0]] * normal[twins[:, 1]]).sum(axis=1) < -0.9]
+        if not len(twins):
+            return
+        longitude = self.cut.nodes[np.asarray(plan.link_nodes)[twins], 0]
+        if self.spherical and not (longitude % 180).any():
+            join, why = told is None or "x" in told, "they lie at 0 or 180 degrees east"
+        elif currents is None:
+            return
+        else:
+            beside = currents(periodic.Ends(0.0, twins))[0][plan.ends[twins, 0]]
+            out = (beside * (normal[twins] @ [1, -1j])).real
+            join = -out.prod(axis=1).sum() > 0.15 * np.abs(beside).prod(axis=1).sum()
+            why = "the currents cross them"
+        text = f"The mesh has {len(twins):,} pairs of faces that lie on each other"
+        if join:
+            self.geometry = joined(plan, twins), normal
+            self.evidence.add("seams", "derived", f"{text}. They are joined, since {why}.")
+        elif told is None:
+            advice = "If water can pass there, give both sides the same nodes."
+            self.evidence.add("coast", "doubted", f"{text}, and are taken for a dam. {advice}")
 
     def _join_alike(self, axis: str, currents: Currents | None) -> Offer[float] | None:
         (plan, normal), k, told = self.geometry, "xy".index(axis), self.evidence.told

@@ -12,9 +12,11 @@ from patankar.errors import InputError
 from patankar.io.files import Files
 from patankar.io.readers import access, cuts
 from patankar.io.readers.columns import Columns
+from patankar.io.units import convertible
 from patankar.io.variable import Variable
 
 _KINDS = ("sigma", "s", "s_g1", "s_g2", "sigma_z", "double_sigma")
+_LENGTHS = ("depth_c", "zlev", "z1", "z2", "href")
 
 
 def coordinate_of(files: Files, dimension: str) -> Variable | None:
@@ -56,7 +58,8 @@ def interfaces(
         if name not in named:
             raise InputError(f"{files.name}: the formula_terms of {centres} lack {name!r}.")
         variable = access.need(files, f"The term {name} of {centres.name}", named[name])
-        return variable.first().reshape(shape)
+        is_length = name in _LENGTHS and convertible(variable.units or "m", "m")
+        return (access.metres(variable) if is_length else variable.first()).reshape(shape)
 
     floor, surface = (files.find(named.get(name, "")) for name in ("depth", "eta"))
     # Some versions of D-Flow FM name the whole height of the water as the depth.

@@ -79,9 +79,17 @@ def cut_open(
     periods = {}
     for k in np.flatnonzero(cut).tolist():
         axis, sizes = "xy"[k], None if area is None else area / stretch
-        periods[axis] = _period(points + low * period, low[..., k], ring, long, k, period[k], sizes)
-        if told := told_period(evidence, axis):
-            periods[axis] = Offer("told", "", told)
+        if not (long[:, k] & ~long[:, 1 - k]).any():
+            raise InputError(
+                "ocean.files: some polygons reach from one end of the mesh to the other, along "
+                "neither x nor y. Turn the nodes and currents so that the channel follows an axis."
+            )
+        found = _period(points + low * period, low[..., k], ring, long, k, period[k], sizes)
+        told = told_period(evidence, axis)
+        if told and found.origin != "doubted" and abs(told / found.value - 1) > 0.01:
+            text = f"ocean.periodic gives {told:g} for {axis}, but the mesh has {found.value:.6g}"
+            evidence.add("seams", "doubted", f"{text}{found.text}.")
+        periods[axis] = Offer("told", "", told) if told else found
         period[k] = periods[axis].value
     if _folds(points + low * period, ring) > _folds(points, ring) / 2:
         raise InputError(
@@ -171,14 +179,26 @@ def copied_links(cut: Cut, plan: Plan, axes: tuple[str, ...]) -> Indices:
     """Return the pairs of links that were one before the mesh was cut along these axes."""
     rim = np.flatnonzero(plan.on_edge)
     nodes = np.asarray(plan.link_nodes)[rim]
-    side = np.sort(cut.original[nodes]) @ [len(cut.nodes), 1]
-    order = np.argsort(side, kind="stable")
-    first = np.flatnonzero(np.diff(side[order]) == 0)
-    pairs = order[np.column_stack([first, first + 1])]
+    pairs = _equal_pairs(cut.original[nodes])
     shift = np.abs(np.diff(cut.nodes[nodes].mean(axis=1)[pairs], axis=1)[:, 0])
     apart = [k for k, axis in enumerate("xy") if axis in cut.periods and axis not in axes]
     across = shift[:, apart] > [cut.periods["xy"[k]].value / 2 for k in apart]
     return np.asarray(rim[pairs[~across.any(axis=1)]])
+
+
+def touching_links(nodes: Floats, plan: Plan) -> Indices:
+    """Return the pairs of links on the rim that lie on each other, each with nodes of its own."""
+    rim = np.flatnonzero(plan.on_edge)
+    places = nodes[np.asarray(plan.link_nodes)[rim].ravel()] @ [1, 1j]
+    return np.asarray(rim[_equal_pairs(np.unique(places, return_inverse=True)[1].reshape(-1, 2))])
+
+
+def _equal_pairs(sides: Indices) -> Indices:
+    """Pair the rows that hold the same two numbers."""
+    side = np.sort(sides) @ [sides.max(initial=0) + 1, 1]
+    order = np.argsort(side, kind="stable")
+    first = np.flatnonzero(np.diff(side[order]) == 0)
+    return order[np.column_stack([first, first + 1])]
 
 
 def matching_ends(

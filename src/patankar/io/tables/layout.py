@@ -14,6 +14,9 @@ from patankar.io.tables.numerals import MISSING, is_numeral
 from patankar.io.units import is_unit
 
 COMMENT_SIGNS = ("#", "%", "!", "//")
+#: A word in the place of a depth.
+LEVEL = re.compile(r"surf(ace)?|sfc|top|bot(tom)?|bed|floor", re.IGNORECASE)
+_NUMBERED = re.compile(r"[<>~]?\d|\w+\W+\d{4}$")
 _ROWS_SAMPLED, _LINES_SEARCHED, _CHARACTERS_SAMPLED = 300, 20_000, 300_000
 # A comma comes late, since it may also be a decimal mark.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
@@ -149,7 +152,16 @@ def _first_values(rows: list[_Row]) -> int:
     # A first row whose values are all blank has only its date to show.
     while first and not rows[first - 1].comment and _share_a_date(rows[first - 1], rows[first]):
         first -= 1
+    # One whose date or depth cannot be read must be refused, and not pass for a row of units.
+    while first > 1 and _is_unreadable(rows[first - 1], rows[first]):
+        first -= 1
     return first
+
+
+def _is_unreadable(row: _Row, below: _Row) -> bool:
+    if row.comment or row.width != below.width or not any(map(is_numeral, row.cells[1:])):
+        return False
+    return bool(LEVEL.fullmatch(row.cells[0]) or _NUMBERED.match(row.cells[0]))
 
 
 def _are_alike(one: _Row, other: _Row) -> bool:

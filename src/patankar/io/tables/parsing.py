@@ -18,7 +18,7 @@ from patankar.io.tables.columns import Column, Texts, first_cell
 from patankar.io.tables.dates import is_clock, is_date
 from patankar.io.tables.forms import carried_down, unfolded, with_stated
 from patankar.io.tables.headings import name_and_unit
-from patankar.io.tables.layout import COMMENT_SIGNS, Layout, cells_of, find_layout, is_value
+from patankar.io.tables.layout import COMMENT_SIGNS, LEVEL, Layout, cells_of, find_layout, is_value
 from patankar.io.tables.numerals import MISSING, decimal_mark, is_numeral
 from patankar.io.tables.preamble import describe, name_sea_bird_columns
 
@@ -189,7 +189,7 @@ def _is_footer(cells: list[str], first: list[str]) -> bool:
         is_value(first[0])
         and cells[0][:1].isalpha()
         and not any(map(str.isdigit, cells[0]))
-        and not is_value(cells[0])
+        and not (is_value(cells[0]) or LEVEL.fullmatch(cells[0]))
     )
 
 
