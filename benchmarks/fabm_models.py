@@ -127,8 +127,10 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path)
     parser.add_argument("--days", type=float)
     parser.add_argument("--euler", action="store_true")
+    parser.add_argument("--step", type=float, help="hours, in place of the host's, with --euler")
     given = parser.parse_args()
     days, step = RUNS[given.name]
+    step = 3600 * given.step if given.step else step
     # An implicit upwind step makes no negative value, so all that are counted are the reactions'.
     transport = {"advection": "upwind"} if given.euler else {}
     built = case(given.name, given.folder.absolute(), given.days or days, **transport)._build()
