@@ -1,5 +1,7 @@
 """The heat equation and the porous medium on 1,000 by 1,000 cells, beside their exact solutions."""
 
+import sys
+
 import matplotlib.pyplot as plt
 import numpy as np
 from scipy import sparse
@@ -52,5 +54,5 @@ def main(side=1000, progress=False):
 
 
 if __name__ == "__main__":
-    main(progress=True)
+    main(*map(int, sys.argv[1:2]), progress=True)
     plt.savefig("million_cells.png")

@@ -61,6 +61,11 @@ def test_the_fit_finds_the_parameters_that_made_the_bottles():
     assert errors["fitted"] < 0.02 < errors["default"] / 2
 
 
+def test_the_case_file_of_the_fit_finds_them_too():
+    found = pk.load_case(EXAMPLES / "spin_up_and_fit.toml").fit("fitted.toml", workers=1)
+    assert found.parameters == pytest.approx({"max_uptake": 0.01, "martin_exponent": 1.3}, rel=0.03)
+
+
 def test_the_reference_has_every_promised_key_and_every_public_name():
     hooks = runpy.run_path(str(EXAMPLES.parent / "docs/reference/hooks.py"))
     promised = (EXAMPLES.parent / "tests/public_interface.txt").read_text("utf-8").splitlines()
