@@ -1,18 +1,19 @@
 """Unknowns, and the transfers between them: what each transfer takes and gives."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 from scipy import sparse
 
 from patankar._arrays import Floats, Indices
 from patankar._compiled import inlined, kernel
 from patankar._portable import loop
+from patankar.linear.doubled import fma
 
 # Sums for fewer unknowns than this keep their rounding errors at no great cost.
 _ALWAYS_EXACT = 5000
+# A run is worth a loop of its own from the first length, and stays in the fastest cache.
+_SHORTEST_RUN, LONGEST_RUN = 8, 512
 
 
 class Compressed(NamedTuple):
@@ -24,7 +25,7 @@ class Compressed(NamedTuple):
 
     @classmethod
     def of(cls, start: Indices, index: Indices, value: Floats) -> "Compressed":
-        return cls(start.astype(np.uint32), index.astype(np.uint32), value.astype(float))
+        return cls(*(np.asarray(part, np.uint32) for part in (start, index)), value.astype(float))
 
     def transposed(self, width: int) -> "Compressed":
         return Compressed(*_transpose(*self, width))
@@ -44,19 +45,26 @@ class Network(NamedTuple):
     by_transfer: Compressed
     by_unknown: Compressed
     capacity: Floats
+    #: How many unknowns from this one on have the same amounts, each in the transfers after those
+    #: of the last. Along a line of a grid they do, and such a *run* is summed as whole vectors.
+    run: Indices
 
     @classmethod
     def of(cls, by_transfer: Compressed, capacity: Floats) -> "Network":
-        return cls(by_transfer, by_transfer.transposed(len(capacity)), capacity)
+        by_unknown = by_transfer.transposed(len(capacity))
+        large = len(capacity) >= _ALWAYS_EXACT
+        run = _runs(*by_unknown) if large else np.ones(len(capacity), np.uint32)
+        return cls(by_transfer, by_unknown, capacity, run)
 
     @classmethod
     def of_pairs(cls, pairs: Indices, open_: bool, capacity: Floats) -> "Network":
         """Join each pair, from first to second. If open, each unknown then has one from outside."""
-        edges = np.arange(len(capacity) * open_)
-        start = np.append(np.arange(0, pairs.size, 2), pairs.size + np.arange(len(edges) + 1))
-        amounts = np.ones(pairs.size + len(edges))
+        edges = np.arange(len(capacity) * open_ + 1, dtype=np.uint32)
+        start = np.append(np.arange(0, pairs.size, 2, np.uint32), pairs.size + edges)
+        party = np.concatenate([pairs.ravel(), edges[:-1]], dtype=np.uint32, casting="unsafe")
+        amounts = np.ones(len(party))
         amounts[: pairs.size : 2] = -1
-        return cls.of(Compressed.of(start, np.append(pairs, edges), amounts), capacity)
+        return cls.of(Compressed(start, party, amounts), capacity)
 
 
 def count_transfers(network: Network) -> int:
@@ -66,27 +74,55 @@ def count_transfers(network: Network) -> int:
 @loop
 def tendency(network: Network, rates: Floats, out: Floats) -> None:
     (start, transfer, amount), capacity = network.by_unknown, network.capacity
-    exact = len(out) < _ALWAYS_EXACT
-    for i in range(np.uint64(len(out))):
-        total = lost = 0.0
-        for entry in range(start[i], start[i + np.uint64(1)]):
-            if exact:
-                total, lost = add_product(total, lost, amount[entry], rates[transfer[entry]])
-            else:
-                total += amount[entry] * rates[transfer[entry]]
-        out[i] = (total + lost) / capacity[i]
+    exact, i, one = len(out) < _ALWAYS_EXACT, np.uint64(0), np.uint64(1)
+    while i < np.uint64(len(out)):
+        run = np.uint64(network.run[i])
+        if run == one:
+            total = lost = 0.0
+            for entry in range(start[i], start[i + one]):
+                if exact:
+                    total, lost = add_product(total, lost, amount[entry], rates[transfer[entry]])
+                else:
+                    total += amount[entry] * rates[transfer[entry]]
+            out[i] = (total + lost) / capacity[i]
+        else:
+            for k in range(run):
+                out[i + k] = 0.0
+            for entry in range(start[i], start[i + one]):
+                share, first = amount[entry], np.uint64(transfer[entry])
+                for k in range(run):
+                    out[i + k] += share * rates[first + k]
+            for k in range(run):
+                out[i + k] /= capacity[i + k]
+        i += run
 
 
 @loop
-def balance(network: Network, y: Floats, extents: Floats, remainders: Floats, out: Floats) -> None:
+def balance(
+    network: Network, y: Floats, extents: Floats, remainders: Floats, lost: Floats, out: Floats
+) -> None:
     """Find what each unknown holds after these transfers, to rounding however large they are."""
     (start, transfer, amount), capacity = network.by_unknown, network.capacity
-    for i in range(np.uint64(len(out))):
-        total = lost = 0.0
-        for entry in range(start[i], start[i + np.uint64(1)]):
-            total, lost = add_product(total, lost, amount[entry], extents[transfer[entry]])
-            lost += amount[entry] * remainders[transfer[entry]]
-        out[i] = y[i] + (total + lost) / capacity[i]
+    i, one = np.uint64(0), np.uint64(1)
+    while i < np.uint64(len(out)):
+        run = np.uint64(network.run[i])
+        if run == one:
+            total = error = 0.0
+            for entry in range(start[i], start[i + one]):
+                total, error = add_product(total, error, amount[entry], extents[transfer[entry]])
+                error += amount[entry] * remainders[transfer[entry]]
+            out[i] = y[i] + (total + error) / capacity[i]
+        else:
+            for k in range(run):
+                out[i + k] = lost[k] = 0.0
+            for entry in range(start[i], start[i + one]):
+                share, first = amount[entry], np.uint64(transfer[entry])
+                for k in range(run):
+                    out[i + k], error = add_product(out[i + k], lost[k], share, extents[first + k])
+                    lost[k] = error + share * remainders[first + k]
+            for k in range(run):
+                out[i + k] = y[i + k] + (out[i + k] + lost[k]) / capacity[i + k]
+        i += run
 
 
 @inlined
@@ -95,13 +131,22 @@ def add_product(total: float, lost: float, a: float, b: float) -> tuple[float, f
     product = a * b
     after = total + product
     taken = after - total
-    return after, lost + (((total - (after - taken)) + (product - taken)) + _fma(a, b, -product))
+    return after, lost + (((total - (after - taken)) + (product - taken)) + fma(a, b, -product))
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _fma(context: Any, a: Any, b: Any, c: Any) -> Any:
-    signature = types.float64(types.float64, types.float64, types.float64)
-    return signature, lambda context, builder, signature, values: builder.fma(*values)
+@kernel
+def _runs(start: Indices, transfer: Indices, amount: Floats) -> Indices:
+    size = len(start) - 1
+    run, first = np.ones(size, np.uint32), 0
+    for i in range(1, size + 1):
+        width = start[i] - start[i - 1]
+        alike = i < size and i - first < LONGEST_RUN and start[i + 1] - start[i] == width
+        for entry in range(start[i - 1], start[i] if alike else start[i - 1]):
+            alike &= transfer[entry + width] == transfer[entry] + 1
+            alike &= amount[entry + width] == amount[entry]
+        if not alike:
+            run[first], first = i - first if i - first >= _SHORTEST_RUN else 1, i
+    return run
 
 
 @kernel

@@ -8,7 +8,6 @@ from scipy import sparse
 
 from patankar._arrays import Floats, Indices
 from patankar._compiled import kernel
-from patankar._portable import loop
 from patankar.errors import PatankarWarning
 from patankar.integrate.callbacks import (
     Callback,
@@ -19,13 +18,20 @@ from patankar.integrate.callbacks import (
     check_shape,
 )
 from patankar.integrate.network import Network
+from patankar.linear.splitting import count_offsets
 
 # The diagonal is looked at in this many evaluations, since at first the state may be empty.
 _LOOKS = 4
+# From this size on, pairs are grouped by any offset that this share of the unknowns has.
+_MANY, _COMMON = 5000, 0.1
+_NOWHERE = 2**32 - 1
 
 
 class MatrixRates(Rates):
-    """The pairs are all that the matrix has had so far, in order, with the lower unknown first."""
+    """The pairs are all that the matrix has had so far, each with the lower unknown first.
+
+    Those at a common offset come together, so that a grid's lines are runs of the network.
+    """
 
     def __init__(
         self,
@@ -42,9 +48,10 @@ class MatrixRates(Rates):
         functions.insert(0, Function("production", production, (size, size)))
         super().__init__(functions, capacity, args, signed)
         self.pairs: Indices = np.empty((0, 2), np.int64)
-        self._pair_start = np.zeros(size + 1, np.int64)
+        self._known = sparse.csr_array((size, size), dtype=np.int32)  # Each pair's number.
         self._layout: tuple[Any, ...] = ()  # Of the last matrix, which the next mostly shares.
-        self._slots = np.empty(0, np.uint32)
+        self._origins = np.empty(0, np.uint32)
+        self._repeats = np.empty((0, 2), np.uint32)
         self._unread: Any = None
         self.looks = _LOOKS
 
@@ -62,7 +69,8 @@ class MatrixRates(Rates):
         values, layout = _stored(matrix)
         if not _same(layout, self._layout) and self._locate(matrix, layout):
             raise PatternGrewError(matrix)
-        scatter(np.ascontiguousarray(as_floats("production", values, time)), self._slots, gross)
+        values = np.ascontiguousarray(as_floats("production", values, time))
+        _gather(values, self._origins, self._repeats, gross)
         for function in self.functions[1:]:
             returned = function.call(time, y.copy(), *self.args)
             first = 2 * len(self.pairs) + (function.name == "sink")
@@ -125,21 +133,29 @@ class MatrixRates(Rates):
             self.looks = min(self.looks, 1)
 
     def _locate(self, matrix: Any, layout: tuple[Any, ...]) -> bool:
-        """Find the slot of each stored value, and say whether new pairs were needed."""
+        """Find the stored value of each gross rate, and say whether new pairs were needed."""
         rows, columns = _places(matrix, layout)
-        self._layout = tuple(np.copy(part) for part in layout)
-        self._slots = np.zeros(len(rows), np.uint32)
-        if _find(rows, columns, self._pair_start, self.pairs, 2 * self.count, self._slots):
-            return False
-        apart = rows != columns
-        lower = np.append(np.minimum(rows, columns)[apart], self.pairs[:, 0])
-        higher = np.append(np.maximum(rows, columns)[apart], self.pairs[:, 1])
-        union = sparse.csr_array((np.ones(len(lower), bool), (lower, higher)), matrix.shape)
-        self._pair_start = union.indptr.astype(np.int64)
-        first = np.repeat(np.arange(self.size), np.diff(union.indptr))
-        self.pairs = np.column_stack([first, union.indices])
-        _find(rows, columns, self._pair_start, self.pairs, 2 * self.count, self._slots)
-        return True
+        self._layout, count = tuple(np.copy(part) for part in layout), len(self.pairs)
+        while True:
+            known, self._origins = self._known, np.full(self.pairs.size, _NOWHERE, np.uint32)
+            found, self._repeats = _find(
+                rows, columns, known.indptr, known.indices, known.data, self._origins
+            )
+            if found:
+                return len(self.pairs) > count
+            self._add_pairs(np.minimum(rows, columns), np.maximum(rows, columns))
+
+    def _add_pairs(self, lower: Indices, higher: Indices) -> None:
+        apart, old = lower != higher, self.pairs.astype(np.int32)
+        ends = np.append(lower[apart], old[:, 0]), np.append(higher[apart], old[:, 1])
+        known = sparse.csr_array((np.ones(len(ends[0]), np.int32), ends), self._known.shape)
+        lower = np.repeat(np.arange(self.size, dtype=np.int32), np.diff(known.indptr))
+        common = count_offsets(lower, known.indices, self.size) > _COMMON * self.size
+        rank = (np.cumsum(common) * common * (self.size >= _MANY)).astype(np.uint8)
+        order = np.argsort(rank[known.indices - lower], kind="stable")
+        known.data[order] = np.arange(len(order), dtype=np.int32)
+        self._known = known
+        self.pairs = np.stack([lower[order], known.indices[order]], 1, dtype=np.int64)
 
 
 def _stored(matrix: Any) -> tuple[Any, tuple[Any, ...]]:
@@ -157,7 +173,21 @@ def _stored(matrix: Any) -> tuple[Any, tuple[Any, ...]]:
 
 
 def _same(layout: tuple[Any, ...], known: tuple[Any, ...]) -> bool:
-    return len(layout) == len(known) and all(map(np.array_equal, layout, known))
+    return len(layout) == len(known) and all(map(_equal, layout, known))
+
+
+def _equal(given: Any, known: Any) -> bool:
+    if known.size > _MANY and given.shape == known.shape and given.dtype == known.dtype:
+        return not _differ(given.ravel().view(np.uint8), known.ravel().view(np.uint8))
+    return np.array_equal(given, known)
+
+
+@kernel
+def _differ(a: Indices, b: Indices) -> bool:
+    bits = np.uint8(0)
+    for k in range(len(a)):
+        bits = np.uint8(bits | (a[k] ^ b[k]))
+    return bool(bits)
 
 
 def _places(matrix: Any, layout: tuple[Any, ...]) -> tuple[Indices, Indices]:
@@ -172,32 +202,42 @@ def _places(matrix: Any, layout: tuple[Any, ...]) -> tuple[Indices, Indices]:
     else:
         rows, columns = np.repeat(np.arange(size), np.diff(layout[1])), layout[2]
         rows, columns = (columns, rows) if matrix.format == "csc" else (rows, columns)
-    return np.array(rows, np.int64).ravel(), np.array(columns, np.int64).ravel()
+    return np.array(rows, np.int32).ravel(), np.array(columns, np.int32).ravel()
 
 
 @kernel
 def _find(
-    rows: Indices, columns: Indices, start: Indices, pairs: Indices, rest: int, slots: Indices
-) -> bool:
+    rows: Indices,
+    columns: Indices,
+    start: Indices,
+    higher: Indices,
+    number: Indices,
+    origins: Indices,
+) -> tuple[bool, Indices]:
+    """Say whether all pairs are known, and return the place and origin of each repeated entry."""
+    repeats, count = np.empty((len(rows), 2), np.uint32), 0
     for entry in range(len(rows)):
         receiver, donor = rows[entry], columns[entry]
         if receiver == donor:
-            slots[entry] = rest
             continue
         first, second = min(receiver, donor), max(receiver, donor)
         low, high = start[first], start[first + 1]
         while low < high:
             middle = (low + high) // 2
-            low, high = (middle + 1, high) if pairs[middle, 1] < second else (low, middle)
-        if low == start[first + 1] or pairs[low, 1] != second:
-            return False
-        slots[entry] = 2 * low + (donor != first)
-    return True
+            low, high = (middle + 1, high) if higher[middle] < second else (low, middle)
+        if low == start[first + 1] or higher[low] != second:
+            return False, repeats
+        place = 2 * number[low] + (donor != first)
+        if origins[place] == _NOWHERE:
+            origins[place] = entry
+        else:
+            repeats[count, 0], repeats[count, 1], count = place, entry, count + 1
+    return True, repeats[:count].copy()
 
 
-@loop
-def scatter(values: Floats, slots: Indices, gross: Floats) -> None:
-    for place in range(len(gross)):
-        gross[place] = 0.0
-    for entry in range(len(slots)):
-        gross[slots[entry]] += values[entry]
+@kernel
+def _gather(values: Floats, origins: Indices, repeats: Indices, gross: Floats) -> None:
+    for place in range(len(origins)):
+        gross[place] = 0.0 if origins[place] == _NOWHERE else values[origins[place]]
+    for k in range(len(repeats)):
+        gross[repeats[k, 0]] += values[repeats[k, 1]]

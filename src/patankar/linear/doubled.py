@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numba import types
-from numba.extending import overload
+from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
 from patankar._arrays import Indices
@@ -34,6 +34,13 @@ def _or_plainly(operation: Callable[[float, float], float]) -> Callable[[Functio
         return doubled
 
     return register
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def fma(context: Any, a: Any, b: Any, c: Any) -> Any:
+    """In a kernel, ``a b + c`` with one rounding."""
+    signature = types.float64(types.float64, types.float64, types.float64)
+    return signature, lambda context, builder, signature, values: builder.fma(*values)
 
 
 @kernel

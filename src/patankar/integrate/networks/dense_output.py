@@ -6,7 +6,7 @@ from patankar._arrays import Floats
 from patankar._portable import loop, portable
 from patankar.integrate.collocation import Collocation, lagrange
 from patankar.integrate.network import Network
-from patankar.integrate.networks.finish import Scratch, finish
+from patankar.integrate.networks.finish import Scratch, any_negative, finish
 from patankar.integrate.networks.system import NetworkSystem
 
 
@@ -47,10 +47,7 @@ def interpolate(piece: Piece, place: float, out: Floats) -> None:
         share = lagrange(knots, node + 1, place)
         for i in range(len(y)):
             out[i] += share * (held[node, i] - y[i])
-    short = False
-    for i in range(len(y)):
-        short |= out[i] < 0.0
-    if short:
+    if any_negative(out):
         for k in range(len(spare)):
             spare[k] = 0.0
         for node in range(len(extents)):

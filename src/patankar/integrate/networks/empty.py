@@ -28,9 +28,8 @@ def leave_trace(y: Floats, weight: Floats, empty: Flags, stock: Floats, out: Flo
     chatter for as long as anything flows in. No result holds the trace.
     """
     for i in range(len(y)):
-        out[i] = y[i]
-        if y[i] == 0.0 and (empty[i] or stock[i] > 0.0) and weight[i] > 0.0:
-            out[i] = _TRACE / weight[i]
+        drained = (y[i] == 0.0) & (empty[i] | (stock[i] > 0.0)) & (weight[i] > 0.0)
+        out[i] = _TRACE / weight[i] if drained else y[i]
 
 
 @loop

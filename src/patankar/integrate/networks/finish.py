@@ -12,7 +12,7 @@ import numpy as np
 from patankar._arrays import Flags, Floats, Indices
 from patankar._compiled import inlined
 from patankar._portable import loop
-from patankar.integrate.network import Network
+from patankar.integrate.network import LONGEST_RUN, Network
 
 # A shortfall can go round a cycle for ever. After this many rounds a donor holds back double, and
 # so on, which ends with a weight of zero at worst.
@@ -24,11 +24,13 @@ class Scratch(NamedTuple):
     order: Indices
     path: Indices  #: (2, unknowns): the donors on the way to the present one, and their next entry
     seen: Flags
+    lost: Floats  #: to rounding, in the sums of a run
 
     @classmethod
     def for_(cls, network: Network) -> "Scratch":
         size = len(network.capacity)
-        return cls(np.zeros(size, np.uint32), np.zeros((2, size), np.uint32), np.zeros(size, bool))
+        order, path = np.zeros(size, np.uint32), np.zeros((2, size), np.uint32)
+        return cls(order, path, np.zeros(size, bool), np.zeros(min(size, LONGEST_RUN)))
 
 
 @inlined
@@ -45,6 +47,14 @@ def is_spent(left: float, owed: float) -> bool:
 
 
 @loop
+def any_negative(y: Floats) -> bool:
+    count = 0
+    for i in range(len(y)):
+        count += y[i] < 0.0
+    return count > 0
+
+
+@loop
 def finish(network: Network, extents: Floats, y: Floats, scratch: Scratch) -> None:
     """Weight the ``extents`` of the transfers until nothing is negative in ``y``, their result."""
     (start, transfer, amount), (first, party, share), capacity = (
@@ -52,8 +62,8 @@ def finish(network: Network, extents: Floats, y: Floats, scratch: Scratch) -> No
         network.by_transfer,
         network.capacity,
     )
-    visits, count = 0, 1
-    while count > 0:
+    visits = 0
+    while any_negative(y):
         visits, count = visits + 1, _receivers_first(network, extents, y, scratch)
         for place in range(count - 1, -1, -1):
             donor = scratch.order[place]
@@ -79,7 +89,7 @@ def finish(network: Network, extents: Floats, y: Floats, scratch: Scratch) -> No
 def _receivers_first(network: Network, extents: Floats, y: Floats, scratch: Scratch) -> int:
     """List the donors that are short or may become so, by a depth-first search. Count them."""
     (start, transfer, amount), (first, party, share) = network.by_unknown, network.by_transfer
-    (order, path, seen), capacity, shortfall, count = scratch, network.capacity, 0.0, 0
+    (order, path, seen, _), capacity, shortfall, count = scratch, network.capacity, 0.0, 0
     for i in range(len(y)):
         shortfall -= min(y[i], 0.0) * capacity[i]
     for root in range(len(y)):

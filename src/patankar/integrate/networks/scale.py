@@ -107,11 +107,12 @@ def rescale(scale: Scale, y: Floats, reached: Floats) -> None:
 @loop
 def worst(weight: Floats, values: Floats) -> float:
     """Return the largest change in tolerances, or infinity if any is not a number."""
-    most = total = 0.0
+    # As integers, sizes keep their order, NaN comes last, and the loop can take several at once.
+    most = 0
     for i in range(np.uint64(len(values))):
-        size = abs(values[i]) * weight[i]
-        most, total = size if size > most else most, total + size
-    return most if total == total else np.inf
+        most = max(most, np.float64(abs(values[i] * weight[i])).view(np.int64))
+    size = np.int64(most).view(np.float64)
+    return float(size) if size == size else np.inf
 
 
 @inlined

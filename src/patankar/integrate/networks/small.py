@@ -24,7 +24,6 @@ from patankar.integrate.control import Work
 from patankar.integrate.network import Network
 from patankar.integrate.networks.jacobian import RateJacobian
 from patankar.integrate.networks.sources import PythonSource
-from patankar.integrate.production import scatter
 
 # A call gets one block of numbers: these few, the state, the further arguments and the results.
 _TIME, _SIZE, _OFFSET, _ROWS, _HEAD = range(5)
@@ -97,7 +96,9 @@ class AddressedSource(NamedTuple):
             block[_OFFSET], block[_ROWS] = self.calls[k, 1], self.calls[k, 2]
             if _call(self.calls[k, 0], block.ctypes.data) != 1:
                 return False
-        scatter(block[len(block) - len(self.slots) :], self.slots, gross)
+        first = len(block) - len(self.slots)
+        for entry in range(len(self.slots)):
+            gross[self.slots[entry]] = block[first + entry]
         return True
 
     def differentiate(self, time: float, y: Floats, slopes: RateJacobian) -> bool:

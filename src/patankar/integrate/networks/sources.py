@@ -63,7 +63,7 @@ class PythonSource:
         return self._by_pairs(matrix, active, slopes)
 
     def _by_inverse(self, matrix: Any, active: Any, slopes: RateJacobian) -> bool:
-        by_unknown, capacity = self._network[1:]
+        by_unknown, capacity = self._network[1:3]
         if self._inverse is None or self._inverse[0] != active.tobytes():
             table = np.zeros((len(capacity), len(active)))
             table[by_unknown.rows(), by_unknown.column] = by_unknown.value
@@ -78,7 +78,7 @@ class PythonSource:
 
     def _by_pairs(self, matrix: Any, active: Any, slopes: RateJacobian) -> bool:
         """Give each entry to the transfer between its row and its column, or else from outside."""
-        (first, party, amount), by_unknown, capacity = self._network
+        (first, party, amount), by_unknown, capacity, _ = self._network
         wanted = sparse.csr_array(sparse.diags_array(capacity) @ sparse.csr_array(matrix))
         (_, transfer, value), unknown = slopes.by_unknown, slopes.by_unknown.rows()
         table, entry = by_unknown.matrix(len(active)), first[transfer].astype(np.int64)

@@ -12,6 +12,7 @@ from patankar.integrate.collocation import Collocation
 from patankar.integrate.control import Work
 from patankar.integrate.corrections import BAD_RATE, DIVERGED, INVALID, LIMITED, VALID, Stages
 from patankar.integrate.network import (
+    LONGEST_RUN,
     Network,
     add_product,
     balance,
@@ -19,7 +20,7 @@ from patankar.integrate.network import (
     tendency,
 )
 from patankar.integrate.networks import empty, jacobian, secant
-from patankar.integrate.networks.finish import Scratch, finish
+from patankar.integrate.networks.finish import Scratch, any_negative, finish
 from patankar.integrate.networks.jacobian import RateJacobian
 from patankar.integrate.networks.scale import Scale, rescale, worst
 
@@ -157,8 +158,9 @@ class NetworkSystem(NamedTuple):
         if not self.slopes_hold(stages, length):
             return DIVERGED
         copy(self.held[last], result)
-        copy(self.extents[last], self.rates[-1])
-        finish(self.network, self.rates[-1], result, self.scratch)
+        if any_negative(result):
+            copy(self.extents[last], self.rates[-1])
+            finish(self.network, self.rates[-1], result, self.scratch)
         # The gap between the two holds what the linear solves have left, and what the weights did.
         _subtract(result, stages.states[last], self.held[-1])
         return worst(self.scale.weight, self.held[-1])
@@ -189,7 +191,7 @@ class NetworkSystem(NamedTuple):
         _combine(rule.implicit[node], shift, corrections, self.held[-1])
         jacobian.multiply(self.slopes, self.held[-1], self.rates[-2])
         _sum_over_nodes(rule.weights[node], length, self.rates, extents)
-        balance(self.network, self.stock, extents, remainders, self.held[node])
+        balance(self.network, self.stock, extents, remainders, self.scratch.lost, self.held[node])
 
     def rescale(self, y: Floats, reached: Floats) -> None:
         rescale(self.scale, y, reached)
@@ -216,12 +218,12 @@ def _subtract(a: Floats, b: Floats, out: Floats) -> None:
 @loop
 def _net(gross: Floats, rates: Floats) -> float:
     """Find the net rates. Return minus one if any gross one is negative, and NaN if not finite."""
-    negative = broken = False
-    for k in range(len(rates)):
-        forth, back = gross[2 * k], gross[2 * k + 1]
+    negative = broken = 0
+    for k in range(np.uint64(len(rates))):
+        forth, back = gross[k + k], gross[k + k + np.uint64(1)]
         rates[k] = forth - back
-        negative |= (forth < 0.0) | (back < 0.0)
-        broken |= not abs(forth - back) < math.inf
+        negative += (forth < 0.0) | (back < 0.0)
+        broken += not abs(forth - back) < math.inf
     return math.nan if broken else -1.0 if negative else 0.0
 
 
@@ -270,11 +272,13 @@ def _combine(shares: Floats, factor: float, rows: Floats, out: Floats) -> None:
 def _sum_over_nodes(weights: Floats, length: float, rates: Floats, extents: Floats) -> None:
     """Add the integrals to the first spare row of rates, and keep their rounding in the second."""
     extra, remainders = rates[-2], rates[-1]
-    for k in range(len(extents)):
-        extents[k], remainders[k] = extra[k], 0.0
-    for node in range(len(weights)):
-        weight = length * weights[node]
-        for k in range(len(extents)):
-            extents[k], remainders[k] = add_product(
-                extents[k], remainders[k], weight, rates[node, k]
-            )
+    for first in range(0, len(extents), LONGEST_RUN):
+        block = range(np.uint64(first), np.uint64(min(first + LONGEST_RUN, len(extents))))
+        for k in block:
+            extents[k], remainders[k] = extra[k], 0.0
+        for node in range(len(weights)):
+            weight = length * weights[node]
+            for k in block:
+                extents[k], remainders[k] = add_product(
+                    extents[k], remainders[k], weight, rates[node, k]
+                )

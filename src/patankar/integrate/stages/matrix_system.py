@@ -31,7 +31,8 @@ class MatrixSystem(System):
         if pairs is not self._pairs:
             transfers = np.zeros((len(self._transfers), len(pairs), 2))
             new, old = (known @ [len(y), 1] for known in (pairs, self._pairs))
-            transfers[:, np.searchsorted(new, old)] = self._transfers
+            order = np.argsort(new)
+            transfers[:, order[np.searchsorted(new, old, sorter=order)]] = self._transfers
             self._transfers, self._pairs, self._solver = transfers, pairs, None
         self._transfers[slot] = gross[: len(pairs)]
         if self.rates.is_open:
