@@ -1,5 +1,6 @@
 """A user's functions as the rates of transfers, and the checks on what they return."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from patankar._arrays import Floats, Indices
+from patankar._portable import loop
 from patankar.errors import InputError
 from patankar.integrate.network import Network
 
@@ -41,8 +43,12 @@ class Rates(ABC):
     def network(self) -> Network: ...
 
     @abstractmethod
-    def read(self, time: float, y: Floats, gross: Floats) -> None:
-        """Fill in the gross rates, or raise `PatternGrewError`."""
+    def read(self, time: float, y: Floats, net: Floats) -> float:
+        """Fill in the net rates and return as `take_net` does, or raise `PatternGrewError`."""
+
+    @abstractmethod
+    def recall(self, gross: Floats) -> None:
+        """Fill in the gross rates that were last read."""
 
     @abstractmethod
     def every_slot(self) -> Indices:
@@ -54,13 +60,29 @@ class Rates(ABC):
 
     def read_anew(self, time: float, y: Floats) -> Floats:
         """Return the gross rates in a new array, of any pattern."""
-        self.read(time, y, gross := np.zeros(2 * self.count + 1))
+        self.read(time, y, np.empty(self.count))
+        self.recall(gross := np.zeros(2 * self.count + 1))
         return gross[:-1]
 
     def as_dense(self, function: Function, returned: Any, time: float) -> Floats:
         values = as_floats(function.name, returned, time)
         check_shape(function.name, values.shape, function.shape, time)
         return values
+
+
+@loop
+def take_net(forth: Floats, back: Floats, net: Floats) -> float:
+    """Subtract the two ways, of which one may be left empty.
+
+    Return NaN if any rate is not finite. Otherwise the result is negative if any rate is.
+    """
+    negative = broken = 0
+    for k in range(len(net)):
+        gain, loss = forth[k] if len(forth) else 0.0, back[k] if len(back) else 0.0
+        net[k] = gain - loss
+        negative += (gain < 0.0) | (loss < 0.0)
+        broken += not abs(gain - loss) < math.inf
+    return math.nan if broken else -1.0 if negative else 0.0
 
 
 def is_arithmetic(error: BaseException) -> bool:

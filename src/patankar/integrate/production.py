@@ -1,5 +1,6 @@
 """A production matrix, a source and a sink, as transfers between pairs and from outside."""
 
+import math
 import warnings
 from typing import Any
 
@@ -16,6 +17,7 @@ from patankar.integrate.callbacks import (
     Rates,
     as_floats,
     check_shape,
+    take_net,
 )
 from patankar.integrate.network import Network
 from patankar.linear.splitting import count_offsets
@@ -53,6 +55,9 @@ class MatrixRates(Rates):
         self._origins = np.empty(0, np.uint32)
         self._repeats = np.empty((0, 2), np.uint32)
         self._unread: Any = None
+        self._values = np.empty(0)
+        self._copies = False  # A source may write over the array that production has returned.
+        self._edges = {name: np.zeros(size * (edge is not None)) for name, edge in edges}
         self.looks = _LOOKS
 
     @property
@@ -62,26 +67,39 @@ class MatrixRates(Rates):
     def network(self) -> Network:
         return Network.of_pairs(self.pairs, self.is_open, self.capacity)
 
-    def read(self, time: float, y: Floats, gross: Floats) -> None:
-        matrix, self._unread = self._unread, None
+    def read(self, time: float, y: Floats, net: Floats) -> float:
+        matrix, self._unread, self._values = self._unread, None, np.empty(0)
         if matrix is None:
             matrix = self._checked(self.functions[0].call(time, y.copy(), *self.args), time)
         values, layout = _stored(matrix)
         if not _same(layout, self._layout) and self._locate(matrix, layout):
             raise PatternGrewError(matrix)
-        values = np.ascontiguousarray(as_floats("production", values, time))
-        _gather(values, self._origins, self._repeats, gross)
+        self._values = np.ascontiguousarray(as_floats("production", values, time))
+        if len(self._repeats) or (self._copies and self.is_open):
+            self._values = _add_repeats(self._values, self._repeats)
+        found = _gather_net(self._values, self._origins, net)
+        if not self.is_open:
+            return found
+        edges = self._edges
         for function in self.functions[1:]:
             returned = function.call(time, y.copy(), *self.args)
-            first = 2 * len(self.pairs) + (function.name == "sink")
-            gross[first:-1:2] = self.as_dense(function, returned, time)
+            edges[function.name][:] = self.as_dense(function, returned, time)
+        return found + take_net(edges["source"], edges["sink"], net[len(self.pairs) :])
+
+    def recall(self, gross: Floats) -> None:
+        _gather(self._values, self._origins, gross)
+        for function in self.functions[1:]:
+            gross[self.pairs.size + (function.name == "sink") : -1 : 2] = self._edges[function.name]
 
     def read_anew(self, time: float, y: Floats) -> Floats:
+        self._copies = True
         try:
             return super().read_anew(time, y)
         except PatternGrewError as grown:
             self._unread = grown.args[0]
-        return super().read_anew(time, y)
+            return super().read_anew(time, y)
+        finally:
+            self._copies = False
 
     def every_slot(self) -> Indices:
         size = self.size
@@ -214,7 +232,7 @@ def _find(
     number: Indices,
     origins: Indices,
 ) -> tuple[bool, Indices]:
-    """Say whether all pairs are known, and return the place and origin of each repeated entry."""
+    """Say whether all pairs are known, and return each repeated entry after its first."""
     repeats, count = np.empty((len(rows), 2), np.uint32), 0
     for entry in range(len(rows)):
         receiver, donor = rows[entry], columns[entry]
@@ -231,13 +249,32 @@ def _find(
         if origins[place] == _NOWHERE:
             origins[place] = entry
         else:
-            repeats[count, 0], repeats[count, 1], count = place, entry, count + 1
+            repeats[count, 0], repeats[count, 1], count = origins[place], entry, count + 1
     return True, repeats[:count].copy()
 
 
 @kernel
-def _gather(values: Floats, origins: Indices, repeats: Indices, gross: Floats) -> None:
+def _add_repeats(values: Floats, repeats: Indices) -> Floats:
+    sums = values.copy()
+    for k in range(len(repeats)):
+        sums[repeats[k, 0]] += values[repeats[k, 1]]
+    return sums
+
+
+@kernel
+def _gather(values: Floats, origins: Indices, gross: Floats) -> None:
     for place in range(len(origins)):
         gross[place] = 0.0 if origins[place] == _NOWHERE else values[origins[place]]
-    for k in range(len(repeats)):
-        gross[repeats[k, 0]] += values[repeats[k, 1]]
+
+
+@kernel
+def _gather_net(values: Floats, origins: Indices, net: Floats) -> float:
+    least = nothing = 0.0
+    for k in range(np.uint64(len(origins) // 2)):
+        first, second = origins[k + k], origins[k + k + np.uint64(1)]
+        forth = 0.0 if first == _NOWHERE else values[first]
+        back = 0.0 if second == _NOWHERE else values[second]
+        net[k] = rate = forth - back
+        if not (forth >= 0.0 and back >= 0.0 and abs(rate) < math.inf):
+            least, nothing = -1.0, nothing + 0.0 * rate
+    return least + nothing

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from patankar._arrays import Floats, Indices
 from patankar.errors import InputError
-from patankar.integrate.callbacks import Callback, Function, Rates
+from patankar.integrate.callbacks import Callback, Function, Rates, take_net
 from patankar.integrate.network import Compressed, Network
 
 
@@ -35,9 +35,13 @@ class ReactionRates(Rates):
     def network(self) -> Network:
         return Network.of(self._columns, self.capacity)
 
-    def read(self, time: float, y: Floats, gross: Floats) -> None:
+    def read(self, time: float, y: Floats, net: Floats) -> float:
         function = self.functions[0]
-        gross[:-1:2] = self.as_dense(function, function.call(time, y.copy(), *self.args), time)
+        self._last = np.array(self.as_dense(function, function.call(time, y.copy(), *self.args), time))
+        return take_net(self._last, self._last[:0], net)
+
+    def recall(self, gross: Floats) -> None:
+        gross[:-1:2] = self._last
 
     def every_slot(self) -> Indices:
         return np.arange(0, 2 * self.count, 2, dtype=np.uint32)

@@ -16,28 +16,28 @@ class BiCGStab:
     """SciPy's has one norm, and makes new arrays for every sum, which doubles the time here."""
 
     def __init__(self, size: int) -> None:
-        self._vectors = np.zeros((6, size))
+        self.given, self._weight, *self._vectors = np.zeros((7, size))
         self.applications = 0  #: of the preconditioner, in the last solve
+        self._rho = self._size = 0.0
+
+    def start(self, values: Floats, mass: Floats, weight: Floats) -> float:
+        """Take ``mass values`` as the right-hand side. Return the weighted size of the values."""
+        self._rho, self._size = _start(values, mass, weight, self.given, self._weight)
+        if not self._size < math.inf:  # Some unknown is allowed no error, as in an empty system.
+            with np.errstate(all="ignore"):
+                weight = np.minimum(weight, mass * (1e6 / np.abs(self.given).max()))
+            self._rho, self._size = _start(values, mass, weight, self.given, self._weight)
+        return self._size
 
     def solve(
-        self,
-        product: Operator,
-        precondition: Operator,
-        x: Floats,
-        weight: Floats,
-        tolerance: float,
-        most: int,
+        self, product: Operator, precondition: Operator, x: Floats, tolerance: float, most: int
     ) -> bool:
-        """Turn the right-hand side ``x`` into the solution, to a weighted residual of this size."""
-        residual, shadow, direction, image, solved, second = self._vectors
-        self.applications = 0
-        rho, size = _start(x, weight, residual, shadow, direction)
-        if not size < math.inf:  # Some unknown is allowed no error at all, as in an empty system.
-            x[:], weight = residual, np.minimum(weight, 1e6 / np.abs(residual).max())
-            rho, size = _start(x, weight, residual, shadow, direction)
-        tolerance = max(min(tolerance, 0.3 * size), 1e-10 * size)
+        """Put the solution in ``x``, to a weighted residual of this size."""
+        (residual, direction, image, solved, second), shadow = self._vectors, self.given
+        rho, size, weight, self.applications = self._rho, self._size, self._weight, 0
+        x[:], residual[:] = 0.0, shadow
         while size > tolerance and self.applications < most:
-            precondition(direction, solved)
+            precondition(direction if self.applications else shadow, solved)
             product(solved, image)
             alpha = _ratio(rho, _products(shadow, image, weight)[0])
             size = _move(alpha, solved, image, shadow, weight, x, residual)[1]
@@ -50,6 +50,8 @@ class BiCGStab:
             earlier, (rho, size) = rho, _move(omega, solved, second, shadow, weight, x, residual)
             self.applications += 1
             if size > tolerance:
+                if self.applications == 2:
+                    direction[:] = shadow
                 _turn(_ratio(rho * alpha, earlier * omega), omega, residual, image, direction)
         return size <= tolerance < math.inf
 
@@ -60,12 +62,12 @@ def _ratio(a: float, b: float) -> float:
 
 @summing_kernel
 def _start(
-    x: Floats, weight: Floats, residual: Floats, shadow: Floats, direction: Floats
+    values: Floats, mass: Floats, weight: Floats, given: Floats, scaled: Floats
 ) -> tuple[float, float]:
     squares = fourths = 0.0
-    for i in range(len(x)):
-        residual[i] = shadow[i] = direction[i] = x[i]
-        square, x[i] = (x[i] * weight[i]) ** 2, 0.0
+    for i in range(len(values)):
+        given[i], scaled[i] = values[i] * mass[i], weight[i] / mass[i]
+        square = (given[i] * scaled[i]) ** 2
         squares, fourths = squares + square, fourths + square * square
     return squares, math.sqrt(fourths / squares) if squares else 0.0
 

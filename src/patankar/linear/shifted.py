@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from patankar._arrays import Floats, Indices
+from patankar._compiled import kernel
 from patankar.linear.choice import SolverName
 from patankar.linear.direct import band_ordering
 from patankar.linear.krylov import BiCGStab
@@ -48,7 +49,7 @@ class ShiftedMatrix:
         self._shift = self._hierarchy_shift = 0.0
         self._factors: Any = None
         self._cycle: Any = None
-        self._diagonal, self._mass, self._inverse, self._weight = np.zeros((4, len(capacity)))
+        self._diagonal, self._mass, self._inverse, self._spare = np.zeros((4, len(capacity)))
         self._krylov = BiCGStab(len(capacity))
         self._solves, self._regret, self._loads, self._excess = 0, 0.0, 0, 0
 
@@ -88,20 +89,24 @@ class ShiftedMatrix:
         if self._factors is None:
             return False
         self._solves += 1
-        values *= self._mass
         if self.method == "lu":
-            values[:] = self._factors.solve(values)
+            values[:] = self._factors.solve(values * self._mass)
             return True
-        with np.errstate(over="ignore"):
-            np.divide(weight, self._mass, out=self._weight)
+        krylov, most = self._krylov, _MOST_APPLICATIONS[self.method]
+        size = krylov.start(values, self._mass, weight)
+        tolerance = max(min(_RESIDUAL, 0.3 * size), 1e-10 * size)
         product = partial(multiply, self.negated, self._diagonal)
-        most = _MOST_APPLICATIONS[self.method]
-        solved = self._krylov.solve(product, self._factors, values, self._weight, _RESIDUAL, most)
+        solved = krylov.solve(product, self._factors, values, tolerance, most)
         if self.method == "amg" and self._krylov.applications > most // 4:
             self._hierarchy_shift = 0.0
         if self._automatic and self.method == "incomplete":
             self._reconsider(self._krylov.applications if solved else 2 * most)
         return solved
+
+    def add_product(self, x: Floats, out: Floats) -> None:
+        """Add ``J x``."""
+        multiply(self.negated, self.negated.diagonal, x, self._spare)
+        _take_away(self._spare, self._capacity, out)
 
     def _reconsider(self, applications: int) -> None:
         """Change the method at the next `prepare`, if its set-up would have paid by now."""
@@ -148,6 +153,12 @@ class ShiftedMatrix:
             multiply(self.negated, self._diagonal, out, left := np.empty_like(out))
             with quietly():
                 out += self._cycle @ np.subtract(given, left, out=left)
+
+
+@kernel
+def _take_away(amounts: Floats, capacity: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] -= amounts[i] / capacity[i]
 
 
 def _factorise(matrix: sparse.csr_array) -> Any:

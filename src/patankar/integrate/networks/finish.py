@@ -17,6 +17,8 @@ from patankar.integrate.network import LONGEST_RUN, Network
 # A shortfall can go round a cycle for ever. After this many rounds a donor holds back double, and
 # so on, which ends with a weight of zero at worst.
 _PATIENCE = 24
+# In a large system the first rounds go to and fro in the order of storage, which needs no search.
+_SWEEPS = 4
 _ROUNDING = 8 * 2.0**-52
 
 
@@ -64,9 +66,12 @@ def finish(network: Network, extents: Floats, y: Floats, scratch: Scratch) -> No
     )
     visits = 0
     while any_negative(y):
-        visits, count = visits + 1, _receivers_first(network, extents, y, scratch)
-        for place in range(count - 1, -1, -1):
-            donor = scratch.order[place]
+        visits += 1
+        sweeps = visits <= _SWEEPS and len(y) > LONGEST_RUN
+        count = len(y) if sweeps else _receivers_first(network, extents, y, scratch)
+        for place in range(count):
+            back = np.uint32(count - 1 - place)
+            donor = scratch.order[back] if not sweeps else np.uint32(place) if visits % 2 else back
             owed, given, scratch.seen[donor] = -y[donor], 0.0, False
             if not owed > 0.0:
                 continue

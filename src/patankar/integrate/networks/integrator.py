@@ -1,7 +1,6 @@
 """Put together the parts that step a user's rates by deferred correction, and run them."""
 
 import ctypes
-import math
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -20,6 +19,7 @@ from patankar.integrate.control import StepState, Tolerance, Work
 from patankar.integrate.corrections import Stages
 from patankar.integrate.networks import sparsity
 from patankar.integrate.networks.dense_output import interpolate, last_piece
+from patankar.integrate.networks.extrapolation import ExtrapolatingSystem
 from patankar.integrate.networks.jacobian import RateJacobian
 from patankar.integrate.networks.large import SparseSolver
 from patankar.integrate.networks.march import Cursor, Run, march
@@ -183,9 +183,13 @@ class NetworkIntegrator:
         rescale(scale, y, y)
         typical = sparsity.typical_state(y, np.clip(scale.floor, 1e-100, y.max() or 1e-30))
 
+        net = np.empty(rates.count)
+
         def read(state: Floats, gross: Floats) -> bool:
             self.work.evaluations += 1
-            return self._source.read(time, state, gross) and math.isfinite(gross[:-1].sum())
+            if found := self._source.read(time, state, net) <= 0:
+                rates.recall(gross)
+            return found
 
         given = self._sparsity
         if given is None and self._source.jacobian is not None:
@@ -202,8 +206,10 @@ class NetworkIntegrator:
     def _assemble(self, network: Any, source: Any, solver: Any, slopes: Any, scale: Scale) -> None:
         state, forcing, cursor, work, notes = self._records
         records = work, notes, len(self._rule.weights)
-        system = NetworkSystem.of(network, source, solver, slopes, scale, *records)
+        system: Any = NetworkSystem.of(network, source, solver, slopes, scale, *records)
         self._source.attach(network, system.gross[0], self.is_small)
+        if not self.is_small:
+            system = ExtrapolatingSystem(system, self._rule.knots, state, solver.matrix.add_product)
         self._run = Run(system, self._rule, self._stages, state, forcing, cursor)
 
     def _failure(self, outcome: int) -> BaseException:

@@ -51,7 +51,7 @@ def observe(system: NetworkSystem, forcing: Forcing, start: float, end: float, y
         forcing.rejected, forcing.watch_until = system.work.rejected, steps + _WATCHED
     if not (forcing.known or steps < forcing.watch_until or steps & (steps - 1) == 0):
         return
-    if not system.read_rates(start, y, 1, system.rates[-2]):
+    if not system.read_rates(start, y, system.rates[-2]):
         return
     change = _change_since(system, end, y)
     forcing.known |= change > 0
@@ -85,7 +85,7 @@ def next_pulse(
         return math.inf
     end = min(end, forcing.last_active + max(_MOST_SAMPLES * spacing, _MOST_PAUSES * forcing.pause))
     time = start + spacing
-    if time < end and system.read_rates(start, y, 1, system.rates[-2]):
+    if time < end and system.read_rates(start, y, system.rates[-2]):
         while start < time < end:
             change = _change_since(system, time, y)
             if change * (end - start) > 1 and change > _ACTIVE * _strongest(system, forcing):
@@ -97,7 +97,7 @@ def next_pulse(
 @portable
 def _change_since(system: NetworkSystem, time: float, y: Floats) -> float:
     """Return the rates less those in the first spare row, in tolerances a unit of time."""
-    if not system.read_rates(time, y, 1, system.rates[-1]):
+    if not system.read_rates(time, y, system.rates[-1]):
         return 0.0
     _deduct(system.rates[-2], system.rates[-1])
     tendency(system.network, system.rates[-1], system.held[-1])

@@ -117,11 +117,15 @@ def worst(weight: Floats, values: Floats) -> float:
 
 @inlined
 def _largest_of_each(group: Indices, groups: Indices, values: Floats, out: Floats) -> None:
-    for g in groups:
-        out[g] = 0.0
+    for each in groups:
+        out[each] = 0.0
+    g, most = group[0], 0.0
     for i in range(np.uint64(len(values))):
-        if values[i] > out[group[i]]:
-            out[group[i]] = values[i]
+        if group[i] != g:
+            out[g], g = most, group[i]
+            most = out[g]
+        most = values[i] if values[i] > most else most
+    out[g] = most
 
 
 @kernel

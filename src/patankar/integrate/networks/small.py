@@ -19,11 +19,12 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from patankar._arrays import Flags, Floats, Indices, Integer
 from patankar._portable import with_methods
-from patankar.integrate.callbacks import Function
+from patankar.integrate.callbacks import Function, take_net
 from patankar.integrate.control import Work
 from patankar.integrate.network import Network
 from patankar.integrate.networks.jacobian import RateJacobian
 from patankar.integrate.networks.sources import PythonSource
+from patankar.integrate.networks.system import RAISED, copy
 
 # A call gets one block of numbers: these few, the state, the further arguments and the results.
 _TIME, _SIZE, _OFFSET, _ROWS, _HEAD = range(5)
@@ -88,18 +89,22 @@ class AddressedSource(NamedTuple):
     jacobian_address: int
     block: Floats
     slots: Indices
+    gross: Floats
 
-    def read(self, time: float, y: Floats, gross: Floats) -> bool:
-        block = self.block
+    def read(self, time: float, y: Floats, net: Floats) -> float:
+        block, gross = self.block, self.gross
         self.post(time, y)
         for k in range(len(self.calls)):
             block[_OFFSET], block[_ROWS] = self.calls[k, 1], self.calls[k, 2]
             if _call(self.calls[k, 0], block.ctypes.data) != 1:
-                return False
+                return RAISED
         first = len(block) - len(self.slots)
         for entry in range(len(self.slots)):
             gross[self.slots[entry]] = block[first + entry]
-        return True
+        return take_net(gross[0::2], gross[1::2], net)
+
+    def recall(self, gross: Floats) -> None:
+        copy(self.gross, gross)
 
     def differentiate(self, time: float, y: Floats, slopes: RateJacobian) -> bool:
         if not self.jacobian_address:
@@ -137,7 +142,8 @@ class Bridge:
         jacobian = 0
         if source.jacobian is not None:
             jacobian = self._address(_Callback(lambda _: self._differentiate(slopes)))
-        self.addressed = AddressedSource(np.array(calls, np.int64), jacobian, block, slots)
+        gross = np.zeros(2 * rates.count + 1)
+        self.addressed = AddressedSource(np.array(calls, np.int64), jacobian, block, slots, gross)
 
     def repeat_last_call(self) -> None:
         """Call in the interpreter, which shows what went wrong in a compiled function."""

@@ -9,6 +9,7 @@ from patankar._arrays import Floats
 from patankar.integrate.callbacks import Callback, Rates, as_floats, check_shape, is_arithmetic
 from patankar.integrate.network import Network
 from patankar.integrate.networks.jacobian import RateJacobian
+from patankar.integrate.networks.system import RAISED
 
 # The share of a column of the user's Jacobian that transfers may fail to explain.
 _UNEXPLAINED = 1e-6
@@ -30,15 +31,17 @@ class PythonSource:
         if not self.fatal:
             self.error, self.fatal = error, not is_arithmetic(error)
 
-    def read(self, time: float, y: Floats, gross: Floats) -> bool:
+    def read(self, time: float, y: Floats, net: Floats) -> float:
         try:
-            self.rates.read(time, y, gross)
+            return self.rates.read(time, y, net)
         except (ArithmeticError, ValueError) as error:
             if not is_arithmetic(error):
                 raise
             self.note(error)
-            return False
-        return True
+            return RAISED
+
+    def recall(self, gross: Floats) -> None:
+        self.rates.recall(gross)
 
     def matrix(self, time: float, y: Floats) -> Any:
         """Return the user's Jacobian."""

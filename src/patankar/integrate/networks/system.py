@@ -26,6 +26,8 @@ from patankar.integrate.networks.scale import Scale, rescale, worst
 
 # A donor that has run out is asked for a little more than it has, so that it ends with nothing.
 OVERDRAFT = 1.01
+#: What a read returns if the user's function has raised an error of arithmetic.
+RAISED = 1.0
 # A negative rate passes within this many tolerances of the state, or this share of the largest.
 _LEEWAY, _ROUNDING = 10.0, 1e-13
 
@@ -33,8 +35,11 @@ _LEEWAY, _ROUNDING = 10.0, 1e-13
 class Source(Protocol):
     """The user's functions."""
 
-    def read(self, time: float, y: Floats, gross: Floats) -> bool:
-        """Fill in the rates of each transfer, forth and back by turns. Say if that worked."""
+    def read(self, time: float, y: Floats, net: Floats) -> float:
+        """Fill in the net rates. Return `RAISED`, or as `take_net` does."""
+
+    def recall(self, gross: Floats) -> None:
+        """Fill in the rates that were last read, forth and back by turns."""
 
     def differentiate(self, time: float, y: Floats, slopes: RateJacobian) -> bool:
         """Fill in the Jacobian of the rates, if the user's own gives it."""
@@ -102,7 +107,11 @@ class NetworkSystem(NamedTuple):
     def evaluate(self, node: int, time: float, y: Floats, out: Floats) -> int:
         notes, rates = self.notes, self.rates[node]
         notes.time = time
-        if not self.read_rates(time, y, 0, rates):
+        if not self.read_rates(time, y, rates):
+            notes.bad_entry = -1
+            if notes.lowest != RAISED:
+                self.source.recall(self.gross[0])
+                _note_bad(notes, self.gross[0], _first_not_finite(self.gross[0]))
             return INVALID
         tendency(self.network, rates, out)
         new = empty.mark(y, out, self.scale.weight, notes.length, self.empty)
@@ -113,28 +122,23 @@ class NetworkSystem(NamedTuple):
             tendency(self.network, rates, out)
         return LIMITED if new else VALID
 
-    def read_rates(self, time: float, y: Floats, row: int, rates: Floats) -> bool:
+    def read_rates(self, time: float, y: Floats, rates: Floats) -> bool:
         self.work.evaluations += 1
         empty.leave_trace(y, self.scale.weight, self.empty, self.stock, self.traced)
-        if not self.source.read(time, self.traced, self.gross[row]):
-            self.notes.bad_entry = -1
-            return False
-        lowest = _net(self.gross[row], rates)
-        if not row:
-            self.notes.lowest = lowest
-            if lowest != lowest:
-                _note_bad(self.notes, self.gross[0], _first_not_finite(self.gross[0]))
-        return lowest == lowest
+        self.notes.lowest = self.source.read(time, self.traced, rates)
+        return self.notes.lowest <= 0
 
     def linearise(self, node: int, time: float, y: Floats) -> None:
         self.work.jacobians += 1
         slopes, nudged, spare = self.slopes, self.held[-1], self.rates[-1]
+        self.source.recall(self.gross[0])
         if not self.source.differentiate(time, y, slopes):
             for colour in range(len(slopes.colour_start) - 1):
                 # The other way is for a law that ends here, as at a saturation.
                 for sign in (1.0, -1.0):
                     jacobian.nudge(slopes, colour, sign, y, self.scale.floor, nudged)
-                    if self.read_rates(time, nudged, 1, spare):
+                    if self.read_rates(time, nudged, spare):
+                        self.source.recall(self.gross[1])
                         jacobian.difference(slopes, colour, y, nudged, self.gross)
                         break
         if self.notes.empties:
@@ -149,6 +153,7 @@ class NetworkSystem(NamedTuple):
 
     def finish(self, rule: Collocation, stages: Stages, length: float, shift: float) -> float:
         if self.notes.lowest < 0 and not self.notes.signed:
+            self.source.recall(self.gross[0])
             entry = _too_negative(self.gross[0], self.slopes, self.scale.weight, self.rates[-1])
             if entry >= 0:
                 _note_bad(self.notes, self.gross[0], entry)
@@ -177,7 +182,7 @@ class NetworkSystem(NamedTuple):
         if factor < 2 / length:  # A correction of the size of its unknown is not a frozen one.
             return True
         secant.place_probe(state, correction, factor, probe)
-        if not self.read_rates(self.notes.time, probe, 1, self.rates[-1]):
+        if not self.read_rates(self.notes.time, probe, self.rates[-1]):
             return True
         _subtract(self.rates[-1], self.rates[last], self.rates[-1])
         tendency(self.network, self.rates[-1], probe)
@@ -216,18 +221,6 @@ def _subtract(a: Floats, b: Floats, out: Floats) -> None:
 
 
 @loop
-def _net(gross: Floats, rates: Floats) -> float:
-    """Find the net rates. Return minus one if any gross one is negative, and NaN if not finite."""
-    negative = broken = 0
-    for k in range(np.uint64(len(rates))):
-        forth, back = gross[k + k], gross[k + k + np.uint64(1)]
-        rates[k] = forth - back
-        negative += (forth < 0.0) | (back < 0.0)
-        broken += not abs(forth - back) < math.inf
-    return math.nan if broken else -1.0 if negative else 0.0
-
-
-@loop
 def _first_not_finite(gross: Floats) -> int:
     for entry in range(len(gross) - 1):
         if not abs(gross[entry]) < math.inf:
@@ -243,9 +236,11 @@ def _note_bad(notes: Notes, gross: Floats, entry: int) -> None:
 @loop
 def _too_negative(gross: Floats, slopes: RateJacobian, weight: Floats, leeway: Floats) -> int:
     """Return a negative rate that neither rounding nor the error in the state explains, or -1."""
-    largest = 0.0
+    largest = least = 0.0
     for entry in range(len(gross) - 1):
-        largest = max(largest, gross[entry])
+        largest, least = max(largest, gross[entry]), min(least, gross[entry])
+    if least >= -_ROUNDING * largest:
+        return -1
     for k in range(len(leeway)):
         leeway[k] = _ROUNDING * largest
     start, transfer, value = slopes.by_unknown
