@@ -48,7 +48,9 @@ class Splitting(NamedTuple):
         rest = np.flatnonzero(places == _ELSEWHERE)
         cuts, parts = [size * (len(offsets) + k) for k in (0, 1, 1 + len(offsets))], []
         for far in (rest[columns[rest] < rows[rest]], rest[columns[rest] > rows[rest]]):
-            part = sparse.csr_array((np.ones(len(far), bool), (rows[far], columns[far])), [size] * 2)
+            part = sparse.csr_array(
+                (np.ones(len(far), bool), (rows[far], columns[far])), [size] * 2
+            )
             parts.append((part.indptr.astype(np.uint32), part.indices.astype(np.uint32)))
             places[far] = cuts[-1] + _search(*parts[-1], rows[far], columns[far])
             cuts.append(cuts[-1] + part.nnz)
