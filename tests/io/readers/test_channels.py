@@ -121,3 +121,19 @@ def test_a_gyre_at_the_centres_does_not_open_its_walls():
     x, y = np.meshgrid(np.pi * (np.arange(NX) + 0.5) / NX, np.pi * (np.arange(NY) + 0.5) / NY)
     u, v = -np.sin(x) * np.cos(y) / (NY * DY), np.cos(x) * np.sin(y) / (NX * DX)
     assert read(flat_product(1e3 * u, 1e3 * v)).mesh.openings.names == ()
+
+
+@pytest.mark.parametrize("told", [None, ["x"]])
+def test_a_last_column_that_repeats_the_first_is_left_out(told):
+    whole = flat_product(0.1 + 0.05 * np.sin(2 * np.pi * np.arange(NX) / NX + 1))
+    x = "x", whole["x"].values[0] + DX * np.arange(NX + 1), whole["x"].attrs
+    once = read(whole)
+    twice = read(whole.isel(x=np.arange(NX + 1) % NX).assign_coords(x=x), periodic=told)
+    assert twice.mesh.cells == once.mesh.cells and twice.mesh.openings.names == ()
+    pairs = [sorted(map(tuple, reading.mesh.sides.cells)) for reading in (once, twice)]
+    assert pairs[0] == pairs[1]
+
+
+def test_a_channel_that_is_even_about_its_seam_keeps_its_last_column():
+    sea = flat_product(0.1 + 0.05 * np.cos(2 * np.pi * (np.arange(NX) + 0.5) / NX))
+    assert read(sea, periodic=["x"]).mesh.cells == read(flat_product()).mesh.cells

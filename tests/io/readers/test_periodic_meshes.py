@@ -248,3 +248,8 @@ def test_a_ring_whose_two_ends_have_one_longitude_is_closed():
     mesh = mesh.assign(x=("node", x / LENGTH * 360 % 360, EAST), y=("node", y / 1000, NORTH))
     assert len(read(mesh).mesh.sides.width) == 752
     assert len(read(mesh, periodic=[]).mesh.sides.width) == 736
+
+
+def test_a_polygon_that_is_listed_twice_is_refused():
+    with pytest.raises(InputError, match="2 polygons twice, such as numbers 5 and 512"):
+        read(channel().isel(face=np.r_[:512, 5, 300]))

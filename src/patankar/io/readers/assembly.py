@@ -44,6 +44,7 @@ class Grid:
     latitude: Floats | None = None
     periodic: tuple[str, ...] = ()
     halo: tuple[str, ...] = ()  #: periodic axes whose first and last points are only copies
+    repeats: tuple[str, ...] = ()  #: axes whose last point is a copy of the first
     passable: Flags | None = None  #: along links
     bottom_first: bool = False
     edge_names: tuple[str, ...] = EDGES
@@ -104,6 +105,10 @@ class Grid:
         for axis in halo:
             plan, inner = seams.without_halo(plan, axis)
             keep = keep & inner
+        for axis in [a for a in self.repeats if a in self.periodic and keep.all()]:
+            plan, inner = seams.without_halo(plan, axis, only_last=True)
+            keep = keep & inner
+            evidence.add("seams", "derived", f"The last {axis} repeats the first, and is left out.")
         for axis in {*self.periodic, *halo}:
             origin: Origin = "derived" if evidence.told.periodic is None else "told"
             evidence.add("seams", origin, f"The grid is periodic in {axis}.")

@@ -188,8 +188,13 @@ def _at_centres(
 
     last = [np.nan_to_num(part) for part in on_grid(u.records - 1)]
     loose = [(name, axis) for name, axis in (("x", X), ("y", Y)) if name not in grid.periodic]
+    grid.repeats = tuple(n for n, axis in (("x", X), ("y", Y)) if seams.repeats_first(axis, *last))
     reading = grid.reading(Stored(u, velocity), velocities=True, guessed=range(4), centred=True)
-    reading.channels = tuple(name for name, axis in loose if seams.smooth_across(axis, *last))
+    # A global grid has left out its copy already, by its position.
+    round_again = grid.repeats if reading.mesh.columns == layers.wet.any(axis=0).sum() else ()
+    reading.channels = tuple(
+        name for name, axis in loose if name in round_again or seams.smooth_across(axis, *last)
+    )
     reading.speed = access.fastest(along_u, along_v)
     return reading, layers
 

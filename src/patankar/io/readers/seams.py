@@ -98,6 +98,13 @@ def smooth_across(axis: int, *fields: Floats) -> bool:
     return bool(usual and kinks[-1] < 0.5 * sizes[-1])
 
 
+def repeats_first(axis: int, *fields: Floats) -> bool:
+    """Tell whether fields at the centres run round to a last point that is their first again."""
+    first, last = (np.stack(fields).take(k, axis) for k in (0, -1))
+    same = np.abs(first - last).sum() < 1e-6 * np.abs(first).sum()
+    return bool(same) and smooth_across(axis, *(np.delete(f, -1, axis) for f in fields))
+
+
 def has_halo(flow: Floats, axis: int) -> bool:
     """Tell whether the first and last cells repeat the other end, by the flows on all faces."""
     lines = np.moveaxis(flow, axis, 0)
@@ -108,12 +115,16 @@ def has_halo(flow: Floats, axis: int) -> bool:
     )
 
 
-def without_halo(plan: Plan, axis: str) -> tuple[Plan, Flags]:
-    """Join the second point along "x" or "y" to the last but one. Return the points that remain."""
+def without_halo(plan: Plan, axis: str, *, only_last: bool = False) -> tuple[Plan, Flags]:
+    """Leave out the copies at the ends of "x" or "y", and join the rest. Return what remains."""
     lines = np.moveaxis(np.arange(len(plan.area)).reshape(plan.shape), "yx".index(axis), 0)
     ends = plan.ends.copy()
-    ends[np.isin(ends[:, 0], lines[0]) & np.isin(ends[:, 1], lines[1]), 0] += lines[-2, 0]
-    return replace(plan, ends=ends), ~np.isin(np.arange(len(plan.area)), lines[[0, -1]])
+    if only_last:
+        ends[np.isin(ends[:, 0], lines[-2]) & np.isin(ends[:, 1], lines[-1]), 1] -= lines[-1, 0]
+    else:
+        ends[np.isin(ends[:, 0], lines[0]) & np.isin(ends[:, 1], lines[1]), 0] += lines[-2, 0]
+    copies = lines[-1] if only_last else lines[[0, -1]]
+    return replace(plan, ends=ends), ~np.isin(np.arange(len(plan.area)), copies)
 
 
 def join_seams(plan: Plan, wet: Flags, evidence: Evidence) -> tuple[Plan, Flags]:

@@ -45,6 +45,18 @@ class Marks(NamedTuple):
     flagged: bool = False  #: the open links are those of a list or of flags
 
 
+def _require_distinct(cut: periodic.Cut, table: Variable) -> None:
+    place = np.append(np.unique(cut.nodes @ [1, 1j], return_inverse=True)[1], -1)
+    rings = np.sort(place[cut.corners])
+    order = np.lexsort(rings.T)
+    if (twins := np.flatnonzero((np.diff(rings[order], axis=0) == 0).all(axis=1))).size:
+        raise InputError(
+            f"{table.source.key}: {table} lists {twins.size:,} polygons twice, such as numbers "
+            f"{order[twins[0]]} and {order[twins[0] + 1]} from 0. If it was joined from the parts "
+            "of a parallel run, leave out their ghost cells."
+        )
+
+
 @dataclass
 class Polygons:
     """A mesh whose polygons are the cells. Values at its nodes are averaged onto them."""
@@ -84,6 +96,7 @@ class Polygons:
         stated = access.described(along, "cell_area|elem_area")
         area = stated.first() if stated and (stated.first() > 0).all() else None
         cut = periodic.cut_open(nodes, corners, degrees, area, evidence)
+        _require_distinct(cut, table)
         return cls(x, y, corners, dimension, Outline(cut, degrees, evidence))
 
     @property
