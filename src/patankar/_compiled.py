@@ -1,5 +1,6 @@
 """Compile kernels, and keep their machine code for as long as it is right."""
 
+import gc
 import hashlib
 import inspect
 import pickle
@@ -17,6 +18,9 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+#: Options that leave out what is never used: a wrapper for C, and the fusing of array expressions.
+QUICKLY: dict[str, Any] = {"no_cfunc_wrapper": True, "no_rewrites": True}
+
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, keep the machine code on disk if possible, and release the GIL."""
@@ -25,7 +29,7 @@ def kernel(function: Function, **options: Any) -> Function:
     homes = {getattr(value, "__module__", "") for value in used if callable(value)}
     ours = sorted(home for home in homes if str(home).startswith("patankar."))
     function.__qualname__ += f"_{digest_of(*ours)}"
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", **QUICKLY, **options)(function)
     return cast(Function, kept_on_disk(compiled))
 
 
@@ -46,6 +50,27 @@ def kept_on_disk(compiled: Any) -> Any:
         if not numba.config.DISABLE_JIT:
             compiled._cache = _SharedCache(compiled.py_func)
     return compiled
+
+
+class _NoCollection(event.Listener):  # type: ignore[misc]
+    """numba makes millions of objects that last, and the collector would keep searching them."""
+
+    def __init__(self) -> None:
+        self._paused: list[bool] = []
+
+    def on_start(self, happening: Any) -> None:
+        dispatcher = happening.data["dispatcher"]
+        ours = str(dispatcher.py_func.__module__).startswith("patankar")
+        self._paused.append(ours and gc.isenabled())
+        if ours:
+            gc.disable()
+
+    def on_end(self, happening: Any) -> None:
+        if self._paused and self._paused.pop():
+            gc.enable()
+
+
+event.register("numba:compile", _NoCollection())
 
 
 class _SharedCache(FunctionCache):  # type: ignore[misc]
@@ -118,7 +143,7 @@ def jitable(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Like `jitable`, for a piece of an inner loop, which must cost no call and make no array."""
     options: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "_nrt": False}
-    return cast(Function, register_jitable(**options)(function))
+    return cast(Function, register_jitable(**options, **QUICKLY)(function))
 
 
 @cache

@@ -15,12 +15,12 @@ import numba
 import numpy as np
 from numba.extending import overload, overload_method, register_jitable
 
-from patankar._compiled import Function, digest_of, kept_on_disk
+from patankar._compiled import QUICKLY, Function, digest_of, kept_on_disk
 from patankar._threads import in_parallel
 
 Value = TypeVar("Value")
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, **QUICKLY}
 _modules: set[str] = set()
 _methods: set[str] = set()
 
@@ -54,7 +54,13 @@ def whole_program(function: Function, *example: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return function
     kinds = tuple(numba.typeof(argument) for argument in example)
-    return cast(Function, _compile(function, *_modules).compile(kinds))
+    return cast(Function, program(function, "patankar.integrate").compile(kinds))
+
+
+def program(function: Callable[..., Any], *homes: str, **options: Any) -> Any:
+    """Return a kernel of a portable function, which calls others in these modules or packages."""
+    modules = [module for module in _modules if module.startswith(homes)]
+    return _compile(function, *homes, *modules, **options)
 
 
 def with_methods(kind: type[Value]) -> type[Value]:
@@ -74,6 +80,16 @@ def as_record(instance: Value) -> Value:
     return cast(Value, np.array([values], _record_type(cast(Any, type(instance))))[0])
 
 
+def as_instance(record: Value, kind: type[Value]) -> Value:
+    """Return a copy of a record, as the dataclass that it was made from."""
+    return kind(*(getattr(record, field.name) for field in dataclasses.fields(cast(Any, kind))))
+
+
+def overwrite(record: Value, instance: Value) -> None:
+    for name, value in dataclasses.asdict(cast(Any, instance)).items():
+        setattr(record, name, value)
+
+
 def quick_view(record: Value) -> Value:
     """Return the same memory, with fields that the interpreter reads a hundred times faster."""
     given: Any = record
@@ -82,7 +98,9 @@ def quick_view(record: Value) -> Value:
 
 @functools.cache
 def _structure(fields: Any) -> Any:
-    return np.ctypeslib.as_ctypes_type(fields)
+    structure: Any = np.ctypeslib.as_ctypes_type(fields)
+    structure.record_type = fields
+    return structure
 
 
 @functools.cache
@@ -100,11 +118,11 @@ def _chooser(function: Callable[..., Any], choose: Callable[..., Any]) -> Callab
     return functools.wraps(function)(lambda *kinds: choose(*kinds))
 
 
-def _compile(function: Callable[..., Any], *modules: str) -> Any:
+def _compile(function: Callable[..., Any], *modules: str, **options: Any) -> Any:
     _modules.add(function.__module__)
     used = (function.__globals__.get(name) for name in function.__code__.co_names)
     homes = {str(getattr(value, "__module__", "")) for value in used if callable(value)}
     ours = sorted(home for home in homes.union(modules) if home.startswith("patankar."))
     twin = types.FunctionType(function.__code__, function.__globals__)
     twin.__qualname__ += f"_{digest_of(*ours)}"
-    return kept_on_disk(numba.njit(nogil=True, **_OPTIONS)(twin))
+    return kept_on_disk(numba.njit(nogil=True, **_OPTIONS, **options)(twin))

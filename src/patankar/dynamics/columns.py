@@ -5,22 +5,26 @@ stiff tracers of the upper cells are first solved as blocks, and what their reac
 a known gain for the rest.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from patankar._arrays import Flags, Floats, Indices, Integer
-from patankar._compiled import fast_kernel, inlined
+from patankar._arrays import Floats, Indices, Integer
+from patankar._calls import fast_bound_kernel
+from patankar._compiled import inlined
 from patankar._rows import Width, load, store, zeros
 from patankar.dynamics.stiffness import Slopes
 from patankar.dynamics.transfers import Transfers
 from patankar.ocean.transport import Grid, Motion, vertical_volumes
 
+_allocating = partial(fast_bound_kernel, _nrt=True)
+
 
 class Columns(NamedTuple):
     """The matrix ``held - shift J``, in amounts, and its factors."""
 
-    shift: float
+    shift: Floats  #: an array of one
     motion: Motion
     held: Floats  #: (cells, unknowns): the capacity, and what leaves the column within the shift
     pivots: Floats  #: their inverses
@@ -33,10 +37,10 @@ def _couplings(
 ) -> tuple[Floats, Floats]:
     down, up = vertical_volumes(width, grid, matrix.motion, face, upper)
     mixing = load(width, grid.carried, 0) * matrix.motion.mixing[face]
-    return matrix.shift * (down + mixing), matrix.shift * (up + mixing)
+    return matrix.shift[0] * (down + mixing), matrix.shift[0] * (up + mixing)
 
 
-@fast_kernel
+@fast_bound_kernel
 def factor(begin: int, end: int, width: Width, grid: Grid, matrix: Columns) -> None:
     """Find the pivots of transport, without subtracting."""
     one = np.uint64(1)
@@ -52,9 +56,9 @@ def factor(begin: int, end: int, width: Width, grid: Grid, matrix: Columns) -> N
         store(matrix.pivots, top, 1.0 / held)
 
 
-@fast_kernel
+@_allocating
 def factor_blocks(
-    begin: int, end: int, width: Width, grid: Grid, matrix: Columns, slopes: Slopes, grows: Flags
+    begin: int, end: int, width: Width, grid: Grid, matrix: Columns, slopes: Slopes, grows: Indices
 ) -> None:
     """Set ``grows`` if a determinant is negative, so that some mode grows within the shift."""
     tracers, blocks, ways = slopes.tracers, matrix.blocks, np.empty((2, len(width)))
@@ -65,7 +69,7 @@ def factor_blocks(
         for cell in range(last, top - 1, -1):
             for i in range(count):
                 for j in range(count):
-                    blocks[cell, i, j] = -matrix.shift * slopes.unknowns[j, cell, tracers[i]]
+                    blocks[cell, i, j] = -matrix.shift[0] * slopes.unknowns[j, cell, tracers[i]]
                 blocks[cell, i, i] += 1 / matrix.pivots[cell, tracers[i]]
             if cell < last:
                 down, up = _couplings(width, grid, matrix, cell - column, cell)
@@ -77,7 +81,7 @@ def factor_blocks(
                         below = alone - blocks[cell + 1, i, j]
                         blocks[cell, i, j] += ways[1, tracers[i]] * below * ways[0, tracers[j]]
             if _invert(blocks, cell):
-                grows[0] = True
+                grows[0] = 1
 
 
 @inlined
@@ -97,7 +101,7 @@ def _invert(blocks: Floats, cell: Integer) -> bool:
     return negative
 
 
-@fast_kernel
+@_allocating
 def solve(
     begin: int,
     end: int,
@@ -143,7 +147,9 @@ def solve(
                 gain = load(width, ways, (2, k)) + arriving
                 for j in range(len(slopes.tracers)):
                     gain += (
-                        matrix.shift * stiff[1, k, j] * load(width, slopes.unknowns, (j, top + k))
+                        matrix.shift[0]
+                        * stiff[1, k, j]
+                        * load(width, slopes.unknowns, (j, top + k))
                     )
                 store(ways, (2, k), gain)
                 if k:
@@ -183,7 +189,7 @@ def _solve_blocks(
             stiff[1, k, i] = total
 
 
-@fast_kernel
+@fast_bound_kernel
 def add_transfers(
     begin: int,
     end: int,
@@ -205,6 +211,6 @@ def add_transfers(
             store(out.faces, cell - column, load(width, out.faces, cell - column) + share * moved)
         for cell in range(top, top + slopes.levels[column]):
             for j in range(len(slopes.tracers)):
-                change = share * matrix.shift * x[cell, slopes.tracers[j]]
+                change = share * matrix.shift[0] * x[cell, slopes.tracers[j]]
                 for process in range(out.processes.shape[1]):
                     out.processes[cell, process] += change * slopes.processes[j, cell, process]

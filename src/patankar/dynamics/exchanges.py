@@ -73,18 +73,15 @@ class Exchanges:
         """Return when a source next starts or ends. No step may cross that time."""
         return min((period.next_jump(time) for period in self.periods), default=math.inf)
 
-    def at(self, time: float, during: float, currents: Currents) -> Crossing:
-        flux, drain, inflow = crossing = Crossing(*np.zeros((3, len(self.unknown))))
+    def fill(self, time: float, during: float, currents: Currents, out: Crossing) -> None:
+        flux, drain, inflow = out
         for exchange, own, deficit in self._parts:
-            if exchange.period.holds(during):
-                for values, rate in zip(
-                    crossing, (exchange.flux, exchange.drain, exchange.inflow), strict=True
-                ):
-                    values[own] = rate(time, currents) if rate else 0.0
+            holds, rates = exchange.period.holds(during), (exchange.flux, exchange.drain)
+            for values, rate in zip(out, (*rates, exchange.inflow), strict=True):
+                values[own] = rate(time, currents) if rate and holds else 0.0
             if deficit is not None:
                 flux[own], flux[deficit] = np.maximum(flux[own], 0), np.maximum(-flux[own], 0)
                 drain[deficit], inflow[deficit] = drain[own], inflow[own]
-        return crossing
 
     def booked(self, applied: Floats, asked: Floats) -> tuple[Floats, Floats]:
         """Return (terms, elements) of these amounts, and what prescribed sinks did not get."""

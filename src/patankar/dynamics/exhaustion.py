@@ -6,64 +6,69 @@ For the rest of a step, such a donor's rates get the weight that spreads its sto
 import numpy as np
 
 from patankar._arrays import Flags, Floats, Indices
-from patankar._compiled import kernel
+from patankar._calls import Call, bound_kernel
+from patankar._routines import When, new_flag
 from patankar.dynamics.finish import Finish
-from patankar.dynamics.transfers import Parties, Transfers
+from patankar.dynamics.rates import OceanRates
+from patankar.dynamics.transfers import Transfers
 from patankar.integrate.networks.system import OVERDRAFT
 
 
 class Exhaustion:
-    """With ``reversible``, a process whose rate is negative consumes its products."""
+    """``count`` is of the donors found empty in this attempt at a step, until `clearing`."""
 
-    def __init__(
-        self, parties: Parties, finish: Finish, shape: tuple[int, int], reversible: bool = False
+    def __init__(self, rates: OceanRates, finish: Finish) -> None:
+        self._finish, change, ecosystem = finish, rates.parties.change, rates.ecosystem
+        # In a reversible ecosystem, a process whose rate is negative consumes its products.
+        taken = np.where((change < 0) | ecosystem.reversible, -np.sign(change), 0).T.copy()
+        # A donor is empty where it holds as much as this: in the water, and on the floor.
+        on_floor = np.where(taken.any(axis=1), 0.0, -1.0)
+        nothing = np.array([np.where(ecosystem.stoichiometry.sediment, -1.0, on_floor), on_floor])
+        self._fixed = rates.transport.grid.column_start, taken, nothing, rates.parties.edge_unknown
+        self._empty, self.count = np.zeros(rates.shape, bool), new_flag()
+        self.clearing = When(self.count, self._clear)
+
+    def finding(self, y: Floats, rates: Transfers) -> Call:
+        """Note the donors that are empty at this state. The result counts those that are new."""
+        return Call(_find, *self._fixed, y, rates, self._empty, self.count)
+
+    def limit(
+        self, rates: Transfers, capacity: Floats, start: Floats, length: float, tendency: Floats
     ) -> None:
-        self._finish, self._edge_unknown = finish, parties.edge_unknown
-        donor, process = np.nonzero(parties.change.T != 0 if reversible else parties.change.T < 0)
-        start = np.searchsorted(donor, np.arange(shape[1] + 1))
-        taken = -np.sign(parties.change[process, donor])
-        self._consumers = start.astype(np.uint32), process.astype(np.uint32), taken
-        self._empty, self.count = np.zeros(shape, bool), 0
-
-    def begin(self, y: Floats, length: float) -> None:
-        if self.count:
-            self._empty[:], self.count = False, 0
-        self._y, self._length = y, length
-
-    def find(self, y: Floats, rates: Transfers) -> bool:
-        """Note the donors that are empty at this state, and say whether any is new."""
-        new = _find(*self._consumers, self._edge_unknown, y, rates, self._empty)
-        self.count += new
-        return new > 0
-
-    def limit(self, rates: Transfers, capacity: Floats, tendency: Floats) -> None:
-        """Weight the rates. Their ``tendency`` is spoilt."""
-        tendency += OVERDRAFT / self._length * self._y
+        """Weight the rates of a step from ``start``. Their ``tendency`` is spoilt."""
+        tendency += OVERDRAFT / length * start
         tendency[~self._empty] = np.inf
         self._finish.keep_positive_locally(rates, capacity, tendency)
 
+    def _clear(self) -> None:
+        self._empty[:], self.count[0] = False, 0
 
-@kernel
+
+@bound_kernel
 def _find(
-    start: Indices,
-    consumer: Indices,
+    column_start: Indices,
     taken: Floats,
+    nothing: Floats,
     edge_unknown: Indices,
     y: Floats,
     rates: Transfers,
     empty: Flags,
+    count: Indices,
 ) -> int:
-    new, width = 0, y.shape[1]
-    for cell in range(np.uint64(len(y) if len(consumer) else 0)):
-        for k in range(np.uint64(width)):
-            if y[cell, k] == 0.0:
-                for entry in range(start[k], start[k + np.uint64(1)]):
-                    asked = taken[entry] * rates.processes[cell, consumer[entry]]
-                    if asked > 0.0 and not empty[cell, k]:
-                        empty[cell, k], new = True, new + 1
+    new, width, one = 0, np.uint64(y.shape[1]), np.uint64(1)
+    for column in range(len(column_start) - 1):
+        stop = np.uint64(column_start[column + 1])
+        for cell in range(np.uint64(column_start[column]), stop):
+            floor = np.uint64(cell + one == stop)
+            for k in range(width):
+                if y[cell, k] == nothing[floor, k] and not empty[cell, k]:
+                    asked = False
+                    for process in range(np.uint64(taken.shape[1])):
+                        asked |= taken[k, process] * rates.processes[cell, process] > 0.0
+                    empty[cell, k], new = asked, new + asked
     for entry in range(len(edge_unknown)):
-        if rates.edges[entry] < 0.0:
-            place = divmod(np.int64(edge_unknown[entry]), width)
-            if y[place] == 0.0 and not empty[place]:
-                empty[place], new = True, new + 1
+        cell, k = edge_unknown[entry] // width, edge_unknown[entry] % width
+        if rates.edges[entry] < 0.0 and y[cell, k] == 0.0 and not empty[cell, k]:
+            empty[cell, k], new = True, new + 1
+    count[0] += new
     return new

@@ -6,13 +6,15 @@ What a cell holds above the lowest value, and its room below the highest, are ca
 water as the tracer, so each is a donor that must not run out either.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from patankar._arrays import Flags, Floats, Indices, Integer
-from patankar._compiled import inlined, kernel
+from patankar._calls import Call, Slot, bound_kernel
+from patankar._compiled import inlined
 from patankar._ranks import Ranks
+from patankar._routines import new_flag
 from patankar.dynamics.transfers import Parties, Transfers
 from patankar.integrate.networks.finish import is_spent, share_to_cut
 from patankar.ocean.transport import Grid
@@ -46,14 +48,23 @@ class _Round(NamedTuple):
 
 class Finish:
     def __init__(self, grid: Grid, parties: Parties, column: Indices, ranks: Ranks) -> None:
-        self._grid, self._parties, self._ranks = grid, parties, ranks
-        self._column = column.astype(np.uint32)
+        self._ranks = ranks
         cells, width = len(column), parties.change.shape[1]
         self._own = len(ranks.own(np.empty(cells)))
         short, touched, visits = np.zeros((3, cells), np.uint32)
         cut, owed = np.zeros((2, cells, width))
         self._round = _Round(short, touched, np.zeros(cells, bool), visits, cut, owed)
         self._positive = Limit(1.0, np.zeros(width), np.zeros(width), _NONE, _NONE)
+        nothing, self._count = Transfers(cut[:0], cut[:0], _NONE), new_flag()
+        self._slots: list[Slot[Any]] = [Slot(x) for x in (self._positive, nothing, cut, cut)]
+        given = grid, column.astype(np.uint32), parties, *self._slots, self._round, self._count
+        self._finding_short = Call(
+            _find_short, self._slots[0], self._slots[3], self._round, self._own
+        )
+        self._finding, self._applying = (
+            Call(_find_cuts, *given),
+            Call(_apply_cuts, *given, self._own),
+        )
 
     def keep_positive(self, transfers: Transfers, capacity: Floats, y: Floats) -> bool:
         """Weight the transfers until nothing is negative in ``y``, their result. Say if any was."""
@@ -86,16 +97,17 @@ class Finish:
         self, limit: Limit, transfers: Transfers, capacity: Floats, y: Floats, shared: bool
     ) -> bool:
         work, ranks, shared = self._round, self._ranks, shared and self._ranks.count > 1
-        count, any_short = _find_short(limit, y[: self._own], work.short, work.visits), False
-        given = self._grid, self._column, self._parties, limit, transfers, capacity, y, work
+        for slot, value in zip(self._slots, (limit, transfers, capacity, y), strict=True):
+            slot.set(value)
+        count, any_short = self._finding_short(), False
         while ranks.most(count) if shared else count:
-            any_short = True
-            _find_cuts(*given, count)
+            any_short, self._count[0] = True, count
+            self._finding()
             if shared:
                 halo = self._own + np.flatnonzero(ranks.share(work.cut)[self._own :].any(axis=1))
                 work.short[count : count + len(halo)] = halo
-                count += len(halo)
-            count = _apply_cuts(*given, count, self._own)
+                self._count += len(halo)
+            count = self._applying()
         return any_short
 
 
@@ -104,14 +116,14 @@ def _is_short(limit: Limit, y: Floats, cell: Integer, k: int) -> bool:
     return bool(limit.sign * (y[cell, k] - limit.level[k]) < -limit.slack[k])
 
 
-@kernel
-def _find_short(limit: Limit, y: Floats, short: Indices, visits: Indices) -> int:
+@bound_kernel
+def _find_short(limit: Limit, y: Floats, work: _Round, own: int) -> int:
     count = 0
-    for cell in range(np.uint64(len(y))):
+    for cell in range(np.uint64(own)):
         found = False
         for k in range(np.uint64(y.shape[1])):
             found |= _is_short(limit, y, cell, k)
-        short[count], visits[cell] = cell, 0
+        work.short[count], work.visits[cell] = cell, 0
         count += found
     return count
 
@@ -135,7 +147,7 @@ def _beyond(limit: Limit, amount: float, water: Floats, place: Integer, k: int) 
     return float(amount - limit.level[k] * water[place]) if len(water) else amount
 
 
-@kernel
+@bound_kernel
 def _find_cuts(
     grid: Grid,
     column: Indices,
@@ -145,10 +157,10 @@ def _find_cuts(
     capacity: Floats,
     y: Floats,
     work: _Round,
-    count: int,
+    listed_count: Indices,
 ) -> None:
     faces, processes, edges = transfers
-    for place in range(count):
+    for place in range(listed_count[0]):
         cell = np.int64(work.short[place])
         work.visits[cell] += 1
         sides = np.int64(grid.side_start[cell + 1] - grid.side_start[cell])
@@ -179,7 +191,7 @@ def _find_cuts(
                 y[cell, k] = 0.0  # Only rounding can have made it short.
 
 
-@kernel
+@bound_kernel
 def _apply_cuts(
     grid: Grid,
     column: Indices,
@@ -189,12 +201,12 @@ def _apply_cuts(
     capacity: Floats,
     y: Floats,
     work: _Round,
-    count: int,
+    listed_count: Indices,
     own: int,
 ) -> int:
     """Return the count of cells that are short now, and list them."""
     (faces, processes, edges), width, touched = transfers, y.shape[1], 0
-    for place in range(count):
+    for place in range(listed_count[0]):
         cell = np.int64(work.short[place])
         sides = np.int64(grid.side_start[cell + 1] - grid.side_start[cell])
         for k in range(width):

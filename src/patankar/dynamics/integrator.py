@@ -3,22 +3,27 @@
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from functools import cache
 from typing import Any
 
+import numba
 import numpy as np
 
 from patankar._arrays import Floats
+from patankar._calls import Call
+from patankar._portable import as_record, overwrite, portable, program, quick_view
+from patankar._routines import raise_again
 from patankar.dynamics.fits import Fits
 from patankar.dynamics.holdup import Holdup
+from patankar.dynamics.step import OceanStep
 from patankar.dynamics.system import OceanSystem
 from patankar.dynamics.time_scales import TimeScales
 from patankar.ecosystem.ecosystem import Surroundings
 from patankar.ecosystem.records import DAY
 from patankar.errors import InputError, IntegrationError
 from patankar.integrate.advance import ACCEPTED, NO_VALID_RATE, restart, take_step, too_short
+from patankar.integrate.collocation import Collocation
 from patankar.integrate.control import FixedSteps, StepState, Tolerance
-from patankar.integrate.corrections import Stages
 
 # Fixed steps correct to a share of this tolerance, and are split at this many times its error.
 _FIXED, _FIXED_CONVERGENCE, _FIXED_LENIENCE = Tolerance(1e-3), 0.1, 30.0
@@ -32,6 +37,17 @@ _SLOW = 0.35
 # Where rates are known to jump, some cell of a large ocean is always on a jump. Its iterates go to
 # and fro about the right value, which each misses by half their difference.
 _TO_AND_FRO = 2.0
+# With so few unknowns, and so many steps expected, the loop of corrections is compiled too. That
+# expectation rests on at least a few steps, and is never more than so many times their count.
+_SMALL, _MANY, _FEW, _SURE = 20_000, 3000, 30, 100
+_HOMES = (
+    "patankar._routines",
+    "patankar.dynamics.step",
+    *(
+        f"patankar.integrate.{name}"
+        for name in ("advance", "collocation", "control", "corrections")
+    ),
+)
 _CARRIED = (
     "length",
     "ceiling",
@@ -62,7 +78,10 @@ class OceanIntegrator:
         self._history = system.ecosystem.history
         guided = self._max_step < math.inf or bool(self._stops)
         self._scales = TimeScales(system.rates, y, duration, guided)
-        self._stages = Stages.starting_from(y, len(system.rule.weights))
+        self._stages, self._duration = system.stages, duration
+        self.state = quick_view(as_record(StepState(0.0)))
+        self._limits = np.zeros(2)
+        self._compiled: Call | None = None
         self.holdup = Holdup(system, place)
         self._fits = Fits(system.rates)
         self._fits.check(0.0, y)
@@ -73,10 +92,9 @@ class OceanIntegrator:
         self.control = control
         if self._history:
             self._history.forget()
-        self.state = state = StepState(0.0, self._max_step, filters=True)
+        overwrite(state := self.state, StepState(0.0, self._max_step, filters=True))
         state.jacobian_life, state.spare_corrections, state.most_left = 1, 4, 2.0
         state.error_weight, self.convergence = _ERROR_WEIGHT, _CONVERGENCE
-        self.system.error_norm.tolerance = control if isinstance(control, Tolerance) else _FIXED
         if isinstance(control, Tolerance):
             # A tendency would show only the mixing, which is stiff and does not limit the step.
             state.length = 3 * DAY * math.sqrt(control.tightest)
@@ -92,7 +110,7 @@ class OceanIntegrator:
                 # Corrections settle no closer than the jump.
                 self.convergence *= _FIXED_LENIENCE
         self.y = y
-        self.system.error_norm.start_from(y)
+        self.system.error_norm.start(control if isinstance(control, Tolerance) else _FIXED)
 
     @property
     def time(self) -> float:
@@ -105,12 +123,12 @@ class OceanIntegrator:
     @y.setter
     def y(self, y: Floats) -> None:
         self._stages.y[:] = self._y = y
-        self.system.error_norm.accept(y, anew=True)
+        self.system.error_norm.accept_anew()
         restart(self.state)
 
     def forget(self) -> None:
         """Hear that a host has changed the inputs."""
-        self.system.rates.forget()
+        self.system.forget()
         restart(self.state)
 
     def next_jump(self, time: float) -> float:
@@ -134,7 +152,14 @@ class OceanIntegrator:
         state.most_stalled = float(state.streak >= _JUMP)
         if system.ecosystem.jumps and isinstance(self.control, Tolerance):
             state.convergence, state.most_stalled = self.convergence, _TO_AND_FRO
-        outcome = take_step(system, system.rule, self._stages, state, stop, jump)
+        self._limits[0], self._limits[1] = stop, jump
+        if self._compiled is None and self._worth_compiling():
+            arguments = system.step, system.rule, state, self._limits
+            self._compiled = Call(_whole_step(), *arguments, otherwise=raise_again)
+        if self._compiled is None:
+            outcome = _take_step(system.step, system.rule, state, self._limits)
+        else:
+            outcome = self._compiled()
         if outcome != ACCEPTED:
             if outcome == NO_VALID_RATE and system.fault:
                 raise system.fault()
@@ -143,8 +168,7 @@ class OceanIntegrator:
         if isinstance(self.control, FixedSteps) and state.time == stop:
             # Each step is tried in half as many parts as the last, so a cycle splits the same ones.
             state.length, state.ceiling = max(planned, 2 * state.taken), math.inf
-        self.before, self._y = self._y, self._stages.result
-        self._stages = self._stages._replace(result=np.empty_like(self._y))
+        self.before, self._y = self._y, self._stages.y.copy()
         self._fits.check(state.time, self._y)
         if self._history:
             self._history.remember(*self._now())
@@ -153,8 +177,8 @@ class OceanIntegrator:
 
     def memory(self) -> tuple[dict[str, Any], Floats]:
         """Return all that the next step owes to earlier ones: some numbers, and the last curve."""
-        state, system = asdict(self.state), self.system
-        numbers = {name: repr(float(state[name])) for name in _CARRIED}
+        system = self.system
+        numbers = {name: repr(float(getattr(self.state, name))) for name in _CARRIED}
         if system.weighted:
             numbers["weighted"] = str(system.weighted)
         arrays = {"norm": system.error_norm.snapshot(), "fastest": system.stiffness.fastest}
@@ -179,8 +203,27 @@ class OceanIntegrator:
             self.system.error_norm.restore(np.array(numbers["norm"]))
             self.system.stiffness.fastest[:] = numbers["fastest"]
 
+    def _worth_compiling(self) -> bool:
+        """Say whether the interpreter would take much of a long run. Results are the same."""
+        if len(self._y) > _SMALL or self.system.ranks.count > 1 or numba.config.DISABLE_JIT:
+            return False
+        steps, time = self.system.step.work.steps, self.state.time
+        expected = steps * self._duration / time if steps >= _FEW and time else steps
+        return bool(_whole_step().overloads) or min(expected, _SURE * steps) >= _MANY
+
     def _now(self) -> tuple[Surroundings, Floats]:
         return self.system.surroundings(self.time), self._y.reshape(self.system.shape)
+
+
+@portable
+def _take_step(system: OceanStep, rule: Collocation, state: StepState, limits: Floats) -> int:
+    return take_step(system, rule, system.stages, state, limits[0], limits[1])
+
+
+@cache
+def _whole_step() -> Any:
+    """Return `_take_step` as a kernel, which is the same for every ocean and every model."""
+    return program(_take_step, *_HOMES, no_cpython_wrapper=True)
 
 
 def in_words(seconds: float) -> str:

@@ -1,15 +1,15 @@
 """The size of a change on a mesh: each tracer's volume-weighted root mean square, at its worst."""
 
 import math
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from patankar._arrays import Floats
-from patankar._compiled import fast_kernel, kernel
+from patankar._calls import Call, bound_kernel, fast_bound_kernel
 from patankar._ranks import Ranks
+from patankar._routines import Routine, When
 from patankar._rows import Width, load, store, width_of, zeros
-from patankar._threads import in_parallel
 from patankar.ecosystem.stoichiometry import Stoichiometry
 from patankar.integrate.control import Tolerance
 
@@ -20,112 +20,154 @@ _OF_ITS_PEAK, _OF_ITS_APPEARANCE = 1e-6, 1e-2
 _IF_EMPTY, _LEAST = 1e-9, 1e-20
 _APPEARS = 1e3  # times its peak
 _CELLS_PER_BLOCK = 2048
-_NONE = np.empty(0)
+_SMALLEST_UNIT = 1e-290
 
 
 class ErrorNorm:
-    """``memory`` holds each tracer's peak, its size on appearing, and its share of the largest."""
+    """``memory`` holds each tracer's peak, its size on appearing, and its share of the largest.
 
-    def __init__(self, capacity: Floats, start: Floats, table: Stoichiometry, ranks: Ranks) -> None:
-        self._table, self._ranks, capacity = table, ranks, ranks.own(capacity)
+    ``y`` is the array that holds the accepted state.
+    """
+
+    def __init__(self, capacity: Floats, y: Floats, table: Stoichiometry, ranks: Ranks) -> None:
+        self._table, self._ranks, self._y, capacity = table, ranks, y, ranks.own(capacity)
         count, self._width = len(table.names), width_of(len(table.names))
         self._shares = (capacity / ranks.sum(capacity.sum(axis=0)))[:, :count].copy()
         self._sums = np.empty((-(-len(capacity) // _CELLS_PER_BLOCK), count))
-        self.tolerance = Tolerance(1e-3)
-        self.memory = np.zeros((3, count))
-        self.weight = np.zeros(count)
-        #: each tracer's square in the change last measured in this attempt at a step
-        self.parts: Floats | None = None
-        self.start_from(start)
+        self._net = np.empty(self._shares.shape if table.deficit else 0)
+        self.memory, self._allowed = np.zeros((3, count)), np.zeros((2, count))
+        self._now, self._reached, self._per_unit, self.weight = np.zeros((4, count))
+        #: each tracer's square in the change last measured
+        self.parts = np.zeros(count)
+        self._noting = Call(_note_state, self._now, self.memory, self._per_unit)
+        self.accepting = Routine(self._sizing(y, self._now), self._noting)
+        #: No step has relative accuracy across the corner at which a tracer appears.
+        self.noting_convergence = Call(_note_appearance, self._reached, self.memory)
 
-    def start_from(self, y: Floats) -> None:
+    def start(self, tolerance: Tolerance) -> None:
+        """Forget all but the present state."""
+        self._allowed[0] = tolerance.rtol
+        self._allowed[1] = -1.0 if tolerance.atol is None else tolerance.atol
         self.memory[:2] = 0.0
-        self.accept(y, anew=True)
+        self.accept_anew()
         self.memory[2] = np.where(self._now > _LEAST * self._now.max(), _LEAST, _IF_EMPTY)
 
-    def accept(self, y: Floats, anew: bool = False) -> None:
-        self._now = self._reached = self._measure(y, anew)
-        np.maximum(self.memory[0], self._now, out=self.memory[0])
+    def accept_anew(self) -> None:
+        """Hear that the state has been replaced."""
+        self._size_anew(self._y, self._now)
+        self._noting()
 
     def snapshot(self) -> Floats:
         return np.vstack([self.memory, self._now])
 
     def restore(self, snapshot: Floats) -> None:
-        self.memory[:], self._now = snapshot[:-1], snapshot[-1].copy()
+        self.memory[:], self._now[:] = snapshot[:-1], snapshot[-1]
+        self._noting()
 
-    def rescale(self, reached: Floats | None) -> None:
+    def rescaling(self, reached: Floats | None) -> Routine:
         """Set the tolerance for a step from the accepted state to this one, if there is one yet."""
-        self._reached = (
-            self._now if reached is None else self._measure(reached, not self._now.all())
+        sizes = self._now if reached is None else self._reached
+        return Routine(
+            None if reached is None else self._sizing(reached, sizes),
+            Call(_weigh, self._now, sizes, self.memory, self._allowed, self.weight),
         )
-        atol, rtol = self.tolerance.atol, self.tolerance.rtol
-        given: tuple[Any, Any] = (_NONE if atol is None else atol), rtol
-        _weigh(self._now, self._reached, self.memory, *given, self.weight)
 
-    def note_convergence(self) -> None:
-        """No step has relative accuracy across the corner at which a tracer appears."""
-        _note_appearance(self._reached, self.memory)
+    def measuring(self, values: Floats, size: Floats) -> Routine:
+        """Put the size of a change, in tolerances, in ``size[0]``."""
+        return Routine(
+            self._squaring(values, self.weight), Call(_worst, self._sums, self.parts, size)
+        )
 
     def __call__(self, values: Floats) -> float:
-        self.parts = self._ranks.sum(self._squares(values, self.weight))
-        return _worst(self.parts)
+        self.measuring(values, size := np.empty(1))()
+        return float(size[0])
 
     def by_cell(self, values: Floats) -> Floats:
         """Return what each tracer of each of this rank's own cells adds to the square."""
         return np.asarray(self._shares * (self._tracers(values) * self.weight) ** 2)
 
-    def _measure(self, y: Floats, anew: bool) -> Floats:
-        # Squares of very small or large values would leave the range of a float.
-        unit = np.abs(self._tracers(y)).max(axis=0) if anew else self._now
-        unit = np.maximum(self._ranks.combine(np.empty(0), unit)[1] if anew else unit, 1e-290)
-        sizes: Floats = np.sqrt(self._ranks.sum(self._squares(y, 1 / unit))) * unit
-        return sizes if anew or math.isfinite(sizes.sum()) else self._measure(y, True)
+    def _sizing(self, y: Floats, out: Floats) -> Routine:
+        """Squares would leave the range of a float, were they not in units of the last sizes."""
+        roots = Call(_roots, self._sums, self._per_unit, out)
+        overflowed = When(roots.result, partial(self._size_anew, y, out))
+        return Routine(self._squaring(y, self._per_unit), roots, overflowed)
+
+    def _size_anew(self, y: Floats, out: Floats) -> None:
+        unit = self._ranks.combine(np.empty(0), np.abs(self._tracers(y)).max(axis=0))[1]
+        per_unit = 1 / np.maximum(unit, _SMALLEST_UNIT)
+        Routine(self._squaring(y, per_unit), Call(_roots, self._sums, per_unit, out))()
 
     def _tracers(self, values: Floats) -> Floats:
         values = self._ranks.own(values).reshape(len(self._shares), -1)
         return self._table.to_tracers(values) if self._table.deficit else values
 
-    def _squares(self, values: Floats, factor: Floats) -> Floats:
-        arrays = self._width, self._shares, factor[None], self._tracers(values), self._sums
-        in_parallel(_square, len(self._sums), self._shares.size, *arrays)
-        sums: Floats = self._sums[0] if len(self._sums) == 1 else self._sums.sum(axis=0)
-        return sums
+    def _squaring(self, values: Floats, factor: Floats) -> Routine:
+        def find_net() -> None:
+            self._net[:] = self._tracers(values)
+
+        signed, sums = bool(self._table.deficit), self._sums
+        tracers = self._net if signed else self._tracers(values)
+        arrays = self._width, self._shares, factor[None], tracers, sums
+        return Routine(
+            find_net if signed else None,
+            Call(_square, *arrays, over=(len(sums), self._shares.size)),
+            self._sum_over_ranks if self._ranks.count > 1 else None,
+        )
+
+    def _sum_over_ranks(self) -> None:
+        self._sums[0], self._sums[1:] = self._ranks.sum(self._sums.sum(axis=0)), 0.0
 
 
-@kernel
-def _weigh(
-    now: Floats,
-    reached: Floats,
-    memory: Floats,
-    atol: Floats,
-    rtol: float,
-    weight: Floats,
-) -> None:
+@bound_kernel
+def _weigh(now: Floats, reached: Floats, memory: Floats, allowed: Floats, weight: Floats) -> None:
     largest = 0.0
     for k in range(len(now)):
-        largest = max(largest, now[k], reached[k])
+        largest = max(largest, max(now[k], reached[k]))
     for k in range(len(now)):
+        rtol, atol = allowed[0, k], allowed[1, k]
         floor = max(_OF_ITS_PEAK * memory[0, k], _OF_ITS_APPEARANCE * memory[1, k])
-        floor = atol[k] / rtol if len(atol) else max(floor, memory[2, k] * largest)
+        floor = atol / rtol if atol >= 0 else max(floor, memory[2, k] * largest)
         weight[k] = 1 / max(rtol * (max(now[k], reached[k]) + floor), 1e-300)
 
 
-@kernel
+@bound_kernel
+def _note_state(now: Floats, memory: Floats, per_unit: Floats) -> None:
+    for k in range(len(now)):
+        memory[0, k], per_unit[k] = max(memory[0, k], now[k]), 1 / max(now[k], _SMALLEST_UNIT)
+
+
+@bound_kernel
 def _note_appearance(reached: Floats, memory: Floats) -> None:
     for k in range(len(reached)):
         if reached[k] > _APPEARS * memory[0, k]:
             memory[1, k] = max(memory[1, k], reached[k])
 
 
-@kernel
-def _worst(squares: Floats) -> float:
+@bound_kernel
+def _roots(sums: Floats, per_unit: Floats, out: Floats) -> int:
+    """Return the count of sizes that are not finite."""
+    lost = 0
+    for k in range(len(out)):
+        total = 0.0
+        for block in range(len(sums)):
+            total += sums[block, k]
+        out[k] = math.sqrt(total) / per_unit[k]
+        lost += not total < math.inf
+    return lost
+
+
+@bound_kernel
+def _worst(sums: Floats, parts: Floats, size: Floats) -> None:
     worst = 0.0
-    for square in squares:
-        worst = max(worst, square) if square < np.inf else np.inf
-    return math.sqrt(worst)
+    for k in range(len(parts)):
+        parts[k] = 0.0
+        for block in range(len(sums)):
+            parts[k] += sums[block, k]
+        worst = max(worst, parts[k]) if parts[k] < math.inf else math.inf
+    size[0] = math.sqrt(worst)
 
 
-@fast_kernel
+@fast_bound_kernel
 def _square(
     begin: int, end: int, width: Width, shares: Floats, factor: Floats, values: Floats, sums: Floats
 ) -> None:

@@ -5,21 +5,24 @@ cell loses much of its water within the step. The corrections see to all the res
 """
 
 import math
+from collections.abc import Callable
+from functools import cache, cached_property
 
 import numpy as np
 
 from patankar._arrays import Floats, Indices
-from patankar._compiled import fast_kernel, kernel
-from patankar._ranks import Ranks
+from patankar._calls import Call, Slot, bound_kernel, fast_bound_kernel
+from patankar._routines import Action, Routine, When
 from patankar._rows import Width, load, store, zeros
-from patankar._threads import in_parallel
 from patankar.dynamics import columns
 from patankar.dynamics.columns import Columns
-from patankar.dynamics.stiffness import Slopes
-from patankar.dynamics.transfers import Parties, Transfers
+from patankar.dynamics.rates import Conditions, OceanRates
+from patankar.dynamics.step import Shared
+from patankar.dynamics.stiffness import Stiffness
+from patankar.dynamics.transfers import Transfers, weighted_sum
 from patankar.linear.choice import SolverName
 from patankar.linear.shifted import ShiftedMatrix
-from patankar.ocean.transport import Grid, Motion, Transport
+from patankar.ocean.transport import Grid, Motion
 
 # The shift, times the rate at which a cell loses water sideways: above the first its sides are
 # implicit, and above the second sweeps over columns give way to a sparse solver.
@@ -28,113 +31,154 @@ _MOST_SWEEPS = 2048
 
 
 class Operator:
+    """``at_end`` is the capacity at the end of the step, and ``capacity`` that at the node.
+
+    `factoring` raises the shared status if a mode is seen to grow, and a solve does if it fails.
+    """
+
     def __init__(
-        self, transport: Transport, parties: Parties, solver: SolverName, ranks: Ranks
+        self,
+        rates: OceanRates,
+        solver: SolverName,
+        shared: Shared,
+        stiffness: Stiffness,
+        at_end: Floats,
+        conditions: Conditions,
+        capacity: Floats,
     ) -> None:
-        self._transport, self._parties, self._solver, self._ranks = (
-            transport,
-            parties,
-            solver,
-            ranks,
-        )
-        self._fixed, mesh = (transport.width, transport.grid), transport.mesh
-        self._pivots = np.empty((mesh.cells, len(transport.width)))
-        self._every = np.arange(mesh.columns, dtype=np.uint32)
-        self._turnover: tuple[Floats | None, Floats, float] = None, np.empty(0), 0.0
-
-    def factor(
-        self, shift: float, motion: Motion, capacity: Floats, drain: Floats, slopes: Slopes
-    ) -> bool:
-        """Say whether no mode is seen to grow. ``drain`` is the m3/s of each entry of the edges."""
-        self._slopes, self._drain, held = slopes, np.maximum(drain, 0), capacity
-        if len(drain):
-            drained = np.bincount(self._parties.edge_unknown, self._drain, held.size)
-            held = held + shift * drained.reshape(held.shape)
-        count = len(slopes.tracers)
-        blocks = np.empty((len(held) if count else 0, count, count))
-        self._matrix = matrix = Columns(shift, motion, held, self._pivots, blocks)
+        self._transport, self._ranks, self._solver = rates.transport, rates.ranks, solver
+        self._status, self._slopes = shared.status, stiffness.slopes
+        self._at_end, self._capacity = at_end, capacity
+        self._fixed = width, grid = rates.transport.width, rates.transport.grid
+        self._edges = rates.parties.edge_unknown, conditions.crossing.drain, shared.shift
+        self._over, drains = (rates.mesh.columns, capacity.size), len(self._edges[0]) > 0
+        self._held = np.empty_like(capacity) if drains else capacity
+        # Each evaluation gives new speeds, and the matrix must keep its own.
+        motion = given = conditions.moment.motion
+        if rates.speeds_vary:
+            motion = motion._replace(speeds=np.empty(rates.shape))
+        pivots, blocks = np.empty(rates.shape), np.empty((0, 0, 0))
+        self._matrix = Slot(Columns(shared.shift, motion, self._held, pivots, blocks))
+        self._every = np.arange(rates.mesh.columns, dtype=np.uint32)
+        self._order, self._coupling = self._every.copy(), Slot(np.empty((0, 2)))
+        self.has_sides, self.couples_columns = len(grid.side) > 0 or rates.ranks.count > 1, False
+        self._turnover: tuple[Floats, float] | None = None
         self._sparse: ShiftedMatrix | None = None
-        self._sweeps: list[Indices] = []
-        self.couples_columns = self._couple(capacity)
-        grows = np.zeros(1, bool)
-        if self._sparse is None:
-            job, matrix = (len(self._every), held.size, *self._fixed), self._matrix
-            in_parallel(columns.factor, *job, matrix)
-            if count:
-                in_parallel(columns.factor_blocks, *job, matrix, slopes, grows)
-        return not grows[0]
-
-    def solve(self, capacity: Floats, x: Floats, weight: Floats) -> bool:
-        """Solve in place for ``capacity x``. ``weight`` is one over each tracer's tolerance."""
-        if self._sparse is not None:
-            x *= capacity / self._matrix.held
-            return self._sparse.solve(x.reshape(-1), np.tile(weight, len(x)))
-        given = x.copy() if self._sweeps else x
-        self._solve_columns(self._every, capacity, x)
-        new = np.empty_like(x) if self._sweeps else x
-        for chosen in self._sweeps:
-            arrays = (
-                *self._fixed,
-                chosen,
-                self._coupling,
-                capacity,
-                given,
-                self._ranks.share(x),
-                new,
-            )
-            in_parallel(_gather, len(chosen), x.size * len(chosen) // len(self._every), *arrays)
-            self._solve_columns(chosen, capacity, new)
-            _copy_columns(*self._fixed, chosen, new, x)
-        return True
-
-    def add_transfers(self, share: float, x: Floats, out: Transfers) -> None:
-        """Add a share of what ``shift J x`` moves."""
-        arrays = *self._fixed, self._matrix, self._slopes, share, x, out
-        in_parallel(columns.add_transfers, len(self._every), x.size, *arrays)
-        if len(self._drain):
-            drained = self._drain * x.reshape(-1)[self._parties.edge_unknown]
-            out.edges[:] -= share * self._matrix.shift * drained
-        if self.couples_columns:
-            _add_sides(*self._fixed, self._coupling, share, self._ranks.share(x), out.faces)
-
-    def _solve_columns(self, chosen: Indices, capacity: Floats, x: Floats) -> None:
-        arrays = *self._fixed, self._matrix, self._slopes, chosen, capacity, x
-        in_parallel(columns.solve, len(chosen), x.size * len(chosen) // len(self._every), *arrays)
-
-    def _couple(self, capacity: Floats) -> bool:
-        """Make the stiff sides implicit, and say whether there are any."""
-        matrix, grid, ranks = self._matrix, self._fixed[1], self._ranks
-        if not len(grid.side) and ranks.count == 1:
-            return False
-        if matrix.motion.mixing is not self._turnover[0]:
-            rate = np.empty(len(capacity))
-            _turnover(grid, matrix.motion, capacity, rate)
-            self._turnover = matrix.motion.mixing, rate, ranks.most(float(ranks.share(rate).max()))
-        stiffness = matrix.shift * self._turnover[2]
-        if stiffness <= _STIFF:
-            return False
-        self._coupling, held = np.zeros((len(grid.faces) - len(grid.area), 2)), matrix.held.copy()
-        worst = _couple(grid, matrix, self._turnover[1], self._coupling, held)
-        wanted = self._solver in ("lu", "amg") or (
-            self._solver == "auto" and stiffness > _TOO_STIFF
+        self._sweeps: list[int] = []  #: for each, the count of columns in ``_order``
+        matrix = width, grid, self._matrix
+        self._factoring_blocks = Call(
+            columns.factor_blocks, *matrix, self._slopes, shared.status, over=self._over
         )
-        if wanted and ranks.count == 1:
+        self.factoring = Routine(
+            _copying(given.speeds, motion.speeds) if rates.speeds_vary else None,
+            _copying(capacity, self._held) if drains else None,
+            Call(_hold_drains, *self._edges, self._held.reshape(-1)) if drains else None,
+            self._couple if self.has_sides else None,
+            Call(columns.factor, *matrix, over=self._over),
+            When(stiffness.count, self._factor_blocks),
+        )
+
+    def solving(self, x: Floats, weight: Callable[[], Floats]) -> Action:
+        """Solve in place for ``at_end x``. ``weight`` gives one over each tracer's tolerance."""
+        alone = self._solving_columns(self._every, x)
+
+        @cache
+        def sweep() -> list[Call]:
+            given, new = self._room
+            arrays = self._order, self._coupling, self._at_end, given, x, new
+            return [
+                Call(_gather, *self._fixed, *arrays, over=self._over),
+                self._solving_columns(self._order, new),
+                Call(_copy_columns, *self._fixed, self._order, new, x, over=self._over),
+            ]
+
+        def with_sides() -> None:
+            if self._sparse is not None:
+                np.multiply(x, self._at_end / self._held, out=x)
+                self._status[0] = not self._sparse.solve(x.reshape(-1), np.tile(weight(), len(x)))
+                return
+            if self._sweeps:
+                self._room[0] = x
+            alone()
+            for count in self._sweeps:
+                self._ranks.share(x)
+                for call in sweep():
+                    call(count)
+
+        return with_sides if self.has_sides else alone
+
+    def adding_transfers(self, share: float, x: Floats, out: Transfers) -> Routine:
+        """Add a share of what ``shift J x`` moves."""
+        within = self._matrix, self._slopes, share, x, out
+        sides = Call(_add_sides, *self._fixed, self._coupling, share, x, out.faces)
+
+        def add_sides() -> None:
+            if self.couples_columns:
+                self._ranks.share(x)
+                sides()
+
+        drains = *self._edges, share, x.reshape(-1), out.edges
+        return Routine(
+            Call(columns.add_transfers, *self._fixed, *within, over=self._over),
+            Call(_add_drains, *drains) if len(out.edges) else None,
+            add_sides if self.has_sides else None,
+        )
+
+    @cached_property
+    def _room(self) -> Floats:
+        return np.empty((2, *self._capacity.shape))
+
+    def _solving_columns(self, chosen: Indices, x: Floats) -> Call:
+        arrays = self._matrix, self._slopes, chosen, self._at_end, x
+        return Call(columns.solve, *self._fixed, *arrays, over=self._over)
+
+    def _factor_blocks(self) -> None:
+        matrix, count = self._matrix.value, len(self._slopes.value.tracers)
+        if self._sparse is None:
+            if matrix.blocks.shape[1] != count:
+                self._matrix.set(matrix._replace(blocks=np.empty((len(self._held), count, count))))
+            self._factoring_blocks()
+
+    def _couple(self) -> None:
+        """Make the stiff sides implicit, if there are any."""
+        matrix, grid, ranks = self._matrix.value, self._fixed[1], self._ranks
+        if self.couples_columns:
+            self._matrix.set(matrix := matrix._replace(held=self._held))
+            self._sparse, self._sweeps = None, []
+        if self._turnover is None or not self._transport.steady:
+            rate = np.empty(len(self._held))
+            Call(_turnover, grid, matrix.motion, self._capacity, self._water, rate)()
+            self._turnover = rate, ranks.most(float(ranks.share(rate).max()))
+        stiffness = matrix.shift.item() * self._turnover[1]
+        self.couples_columns = stiffness > _STIFF
+        if not self.couples_columns:
+            return
+        self._coupling.set(np.zeros((len(grid.faces) - len(grid.area), 2)))
+        held, worst = self._held.copy(), np.zeros(len(self._every))
+        Call(_couple, grid, matrix, self._turnover[0], self._coupling.value, held, worst)()
+        too_stiff = self._solver == "auto" and stiffness > _TOO_STIFF
+        if (self._solver in ("lu", "amg") or too_stiff) and ranks.count == 1:
             self._sparse = self._assemble()
-            return True
-        self._matrix = matrix._replace(held=held)
+            return
+        self._matrix.set(matrix._replace(held=held))
         # Each column gets the sweeps that its own stiffness needs, spread evenly and the last too.
         most = min(math.ceil(_sweeps_for(np.array(stiffness))), _MOST_SWEEPS)
-        coupled = np.flatnonzero(worst).astype(np.uint32)
+        coupled = np.flatnonzero(worst)
         period = 2 ** np.log2(np.maximum(most / _sweeps_for(worst[coupled]), 1)).astype(int)
-        by_period = {2**k: coupled[period <= 2**k] for k in range(most.bit_length())}
-        self._sweeps = [by_period[k & -k] if k else coupled for k in reversed(range(most))]
-        return True
+        self._order[: len(coupled)] = coupled[np.argsort(period, kind="stable")]
+        due = {2**k: int(np.count_nonzero(period <= 2**k)) for k in range(most.bit_length())}
+        self._sweeps = [due[k & -k] if k else len(coupled) for k in reversed(range(most))]
+
+    @property
+    def _water(self) -> int:
+        """The first unknown that moves with the water."""
+        return int(self._fixed[1].carried.argmax())
 
     def _assemble(self) -> ShiftedMatrix:
-        matrix, slopes, grid = self._matrix, self._slopes, self._fixed[1]
+        matrix, slopes, grid = self._matrix.value, self._slopes.value, self._fixed[1]
         (cells, width), mesh = matrix.held.shape, self._transport.mesh
         rates = self._transport.conductances(matrix.motion)
-        rates[len(grid.area) :] = self._coupling[:, None] / matrix.shift * grid.carried.T
+        rates[len(grid.area) :] = self._coupling.value[:, None] / matrix.shift * grid.carried.T
         ends = grid.faces[:, None, :].astype(np.int64) * width + np.arange(width)[:, None]
         used = rates != 0
         donors, receivers, rates = ends[used], ends[:, :, ::-1][used], rates[used]
@@ -147,7 +191,7 @@ class Operator:
         values = np.concatenate([rates, -rates, -reacting[tracer, place, other]])
         whole = ShiftedMatrix(matrix.held.ravel(), rows, cols, self._solver)
         whole.negated.values[:] = np.bincount(whole.places, values, len(whole.negated.values))
-        whole.prepare(matrix.shift)
+        whole.prepare(matrix.shift.item())
         return whole
 
 
@@ -155,9 +199,26 @@ def _sweeps_for(stiffness: Floats) -> Floats:
     return np.asarray((0.2 + stiffness) * np.log(20 * (1 + stiffness)))
 
 
-@kernel
-def _turnover(grid: Grid, motion: Motion, capacity: Floats, out: Floats) -> None:
-    water = np.argmax(grid.carried[0])
+def _copying(source: Floats, target: Floats) -> Call:
+    return weighted_sum(np.ones(1), np.ones(1), source.reshape(1, -1), target.reshape(-1))
+
+
+@bound_kernel
+def _hold_drains(unknown: Indices, drain: Floats, shift: Floats, held: Floats) -> None:
+    for entry in range(len(drain)):
+        held[unknown[entry]] += shift[0] * max(drain[entry], 0.0)
+
+
+@bound_kernel
+def _add_drains(
+    unknown: Indices, drain: Floats, shift: Floats, share: float, x: Floats, out: Floats
+) -> None:
+    for entry in range(len(drain)):
+        out[entry] -= share * shift[0] * max(drain[entry], 0.0) * x[unknown[entry]]
+
+
+@bound_kernel
+def _turnover(grid: Grid, motion: Motion, capacity: Floats, water: int, out: Floats) -> None:
     for cell in range(len(out)):
         leaving = 0.0
         for entry in range(grid.side_start[cell], grid.side_start[cell + 1]):
@@ -168,27 +229,26 @@ def _turnover(grid: Grid, motion: Motion, capacity: Floats, out: Floats) -> None
         out[cell] = leaving * grid.carried[0, water] / capacity[cell, water]
 
 
-@kernel
+@bound_kernel
 def _couple(
-    grid: Grid, matrix: Columns, turnover: Floats, coupling: Floats, held: Floats
-) -> Floats:
-    """Fill in the volumes that implicit sides pass, and return the stiffness at each column's."""
-    worst, motion = np.zeros(len(grid.column_start) - 1), matrix.motion
+    grid: Grid, matrix: Columns, turnover: Floats, coupling: Floats, held: Floats, worst: Floats
+) -> None:
+    """Fill in the volumes that implicit sides pass, and the stiffness at each column's."""
+    shift, motion = matrix.shift[0], matrix.motion
     for column in range(len(worst)):
         for cell in range(grid.column_start[column], grid.column_start[column + 1]):
             for entry in range(grid.side_start[cell], grid.side_start[cell + 1]):
                 face, way = np.int64(grid.side[entry] >> 1), np.int64(grid.side[entry] & 1)
-                stiffness = matrix.shift * max(turnover[cell], turnover[grid.faces[face, 1 - way]])
+                stiffness = shift * max(turnover[cell], turnover[grid.faces[face, 1 - way]])
                 if stiffness > _STIFF:
                     leaving = motion.mixing[face] + max((1 - 2 * way) * motion.flow[face], 0.0)
-                    coupling[face - len(grid.area), way] = matrix.shift * leaving
+                    coupling[face - len(grid.area), way] = shift * leaving
                     worst[column] = max(worst[column], stiffness)
                     for k in range(held.shape[1]):
-                        held[cell, k] += matrix.shift * leaving * grid.carried[0, k]
-    return worst
+                        held[cell, k] += shift * leaving * grid.carried[0, k]
 
 
-@fast_kernel
+@fast_bound_kernel
 def _gather(
     begin: int,
     end: int,
@@ -203,7 +263,8 @@ def _gather(
 ) -> None:
     """Add to the right-hand side what the other columns sent in the sweep before."""
     carried, one, interfaces = load(width, grid.carried, 0), np.uint64(1), np.uint64(len(grid.area))
-    for column in chosen[begin:end]:
+    for place in range(begin, end):
+        column = chosen[place]
         for cell in range(grid.column_start[column], grid.column_start[column + one]):
             arriving = zeros(width)
             for entry in range(grid.side_start[cell], grid.side_start[cell + one]):
@@ -218,16 +279,17 @@ def _gather(
             )
 
 
-@kernel
+@bound_kernel
 def _copy_columns(
-    width: Width, grid: Grid, chosen: Indices, source: Floats, target: Floats
+    begin: int, end: int, width: Width, grid: Grid, chosen: Indices, source: Floats, target: Floats
 ) -> None:
-    for column in chosen:
+    for place in range(begin, end):
+        column = chosen[place]
         for cell in range(grid.column_start[column], grid.column_start[column + 1]):
             store(target, cell, load(width, source, cell))
 
 
-@fast_kernel
+@fast_bound_kernel
 def _add_sides(
     width: Width, grid: Grid, coupling: Floats, share: float, x: Floats, out: Floats
 ) -> None:

@@ -18,15 +18,16 @@ class Ranges:
         sinks = (rates.transport.sinking != 0) | (by_law & rates.has_speed_laws)
         changed = table.change.any(axis=0) | table.sediment | sinks | rates.exchanges.forced
         self._passive = keeps_range & ~changed
+        self._any = bool(self._passive.any())
         self._tracer = rates.exchanges.unknown % table.width
 
     def __bool__(self) -> bool:
-        return bool(self._passive.any())
+        return self._any
 
     def __call__(self, y: Floats, conditions: Sequence[Conditions]) -> tuple[Floats, Floats]:
         """Return the lowest and highest value of each unknown, infinite unless it is passive."""
         extremes = _extremes(y)
-        for _, _, (flux, _, inflow) in conditions if len(self._tracer) else ():
+        for flux, _, inflow in (each.crossing for each in conditions if len(self._tracer)):
             entering = inflow > 0
             for row, sign in zip(extremes, (-1, 1), strict=True):
                 np.maximum.at(row, self._tracer[entering], sign * flux[entering] / inflow[entering])

@@ -2,27 +2,27 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
-from patankar._arrays import Floats
+from patankar._arrays import Floats, Indices
+from patankar._calls import Call, bound_kernel
 from patankar._ranks import Ranks
+from patankar._routines import Action, Routine, When, new_flag
 from patankar.dynamics.exchanges import Crossing, Exchange, Exchanges
 from patankar.dynamics.transfers import Parties, Transfers
-from patankar.ecosystem.ecosystem import Ecosystem, Surroundings
+from patankar.ecosystem.ecosystem import Ecosystem, Passed, Surroundings
 from patankar.errors import InputError
+from patankar.integrate.callbacks import is_arithmetic
 from patankar.ocean.fields import Field
 from patankar.ocean.flow import Flow
-from patankar.ocean.transport import Moment, Transport
+from patankar.ocean.instant import Instant
+from patankar.ocean.transport import Transport
 
-
-class Conditions(NamedTuple):
-    """All that the rates depend on, other than the state."""
-
-    around: Surroundings
-    moment: Moment
-    crossing: Crossing
+#: Hears that a rate is not valid, and gets what makes the error for it.
+Refusal: TypeAlias = Callable[[Callable[[], BaseException]], None]
 
 
 class OceanRates:
@@ -54,10 +54,11 @@ class OceanRates:
         #: whether those laws give the same speeds throughout, so that they are read once
         self.speeds_steady = ecosystem.speeds_steady and self.flow.thickness.steady
         self.speeds_steady &= all(forcings[name].steady for name in ecosystem.speed_forcings)
-        self._speeds: Floats | None = None
+        self.speeds_vary = self.has_speed_laws and not self.speeds_steady
+        #: m/s downwards, unless they vary
+        self.speeds = np.empty(self.shape) if self.has_speed_laws else transport.sinking[None]
+        self._speeds_due = np.ones(1, np.int64)
         self._capacities: dict[float, Floats] = {}
-        self._steady: Conditions | None = None
-        self._no_crossing = Crossing(*np.zeros((3, 0)))
 
     def capacity(self, time: float) -> Floats:
         """Return what each unknown is multiplied by to give an amount: volume, or area."""
@@ -76,39 +77,32 @@ class OceanRates:
         columns = self.transport.grid.column_start, mesh.area, thickness, mesh.draft
         return Surroundings(*columns, float(time), forcings, self.ranks)
 
-    def conditions(self, time: float, during: float) -> Conditions:
-        """Return those at ``time``, on the side of any jump on which ``during`` lies."""
-        if self._steady is not None:
-            return self._steady
-        moment, crossing = self.transport.at(time, during), self._no_crossing
-        if self.exchanges:
-            crossing = self.exchanges.at(time, during, moment.currents)
-        conditions = Conditions(self.surroundings(time), moment, crossing)
-        self._steady = conditions if self.autonomous else None
-        return conditions
-
     def forget(self) -> None:
         """Drop what is kept for each time, because a host has changed the inputs."""
-        self._steady = self._speeds = None
+        self._speeds_due[0] = 1
         self._capacities.clear()
 
-    def read(self, conditions: Conditions, y: Floats, out: Transfers) -> Conditions | None:
-        """Fill in the rates. Unless a law fails, return the conditions with the present speeds."""
-        around, moment, crossing = conditions
-        valid = self.ecosystem.rates(around, y, out.processes)
-        if self.has_speed_laws:
-            if (speeds := self._speeds) is None:
-                finite = self.ecosystem.speeds(around, y, speeds := np.empty(self.shape))
-                # Ranks must agree on this, since a law may sum over the ocean.
-                if self.speeds_steady and not self.ranks.most(not finite):
-                    self._speeds = speeds
-                valid &= finite
-            moment = moment._replace(motion=moment.motion._replace(speeds=speeds))
-            conditions = Conditions(around, moment, crossing)
-        self.transport.fluxes(moment, y, out.faces)
-        if len(out.edges):
-            out.edges[:] = crossing.flux - crossing.drain * y.reshape(-1)[self.exchanges.unknown]
-        return conditions if valid else None
+    def read(self, time: float, y: Floats, out: Transfers) -> "Conditions":
+        """Fill in the rates once, or raise the error of a law that fails."""
+
+        def refuse(fault: Callable[[], BaseException]) -> None:
+            raise fault()
+
+        conditions = Conditions(self, np.full(2, float(time)))
+        conditions.updating()
+        self.reading(conditions, np.require(y, float, "CW"), out, out.edges, refuse)()
+        return conditions
+
+    def reading(
+        self, conditions: "Conditions", y: Floats, out: Transfers, asked: Floats, refuse: Refusal
+    ) -> Routine:
+        """Fill in the rates, and ``asked`` with a copy of those across the edges."""
+        edges = conditions.crossing, self.parties.edge_unknown, y.reshape(-1), out.edges, asked
+        return Routine(
+            self._applying_laws(conditions, y, out.processes, refuse),
+            self.transport.finding_fluxes(conditions.moment, y, out.faces),
+            Call(_cross, *edges) if len(asked) else None,
+        )
 
     def fault(self, time: float, around: Surroundings, y: Floats) -> InputError:
         when = self.label(time)
@@ -122,3 +116,87 @@ class OceanRates:
         """Return the first later time that no step at all may cross."""
         layers = math.inf if self.flow.thickness.steady else self.flow.next_record(time)
         return min(layers, self.exchanges.next_jump(time)) if self.exchanges.periods else layers
+
+    def _applying_laws(
+        self, conditions: "Conditions", y: Floats, out: Floats, refuse: Refusal
+    ) -> Routine:
+        ecosystem, speeds, fault = self.ecosystem, conditions.moment.motion.speeds, new_flag()
+
+        def rates(around: Surroundings) -> bool:
+            fault[0], valid = 0, ecosystem.rates(around, y, out)
+            return valid & (not self.speeds_vary or ecosystem.speeds(around, y, speeds))
+
+        def steady_speeds(around: Surroundings) -> bool:
+            finite = ecosystem.speeds(around, y, speeds)
+            # Ranks must agree on this, since a law may sum over the ocean.
+            self._speeds_due[0] = self.ranks.most(not finite)
+            return finite
+
+        def interpreted(apply: Callable[[Surroundings], bool]) -> None:
+            around = conditions.around
+            try:
+                valid = apply(around)
+            except (ArithmeticError, ValueError) as error:
+                if not is_arithmetic(error):
+                    raise
+                refuse(partial(_same, error))
+            else:
+                if not valid:
+                    refuse(partial(self.fault, around.time, around, y.copy()))
+
+        laws: Action = partial(interpreted, rates)
+        if ecosystem.self_contained:  # Then the interpreter is needed only to word a fault.
+            bound = partial(ecosystem.bound, conditions.around, Passed(conditions.clock, y, fault))
+            laws = Routine(
+                bound(out, laws, speeds=False) if ecosystem.processes else None,
+                bound(speeds, laws, speeds=True) if self.speeds_vary else None,
+                When(fault, laws),
+            )
+        once = When(self._speeds_due, partial(interpreted, steady_speeds))
+        return Routine(laws, once if self.has_speed_laws and not self.speeds_vary else None)
+
+
+class Conditions:
+    """All that the rates depend on, other than the state. `updating` makes it follow ``clock``."""
+
+    def __init__(self, rates: OceanRates, clock: Floats) -> None:
+        self._rates, self.clock, instant = rates, clock, Instant(clock)
+        self.moment = moment = rates.transport.following(instant)
+        speeds = np.empty(rates.shape) if rates.speeds_vary else rates.speeds
+        moment.motion = moment.motion._replace(speeds=speeds)
+        self.crossing = Crossing(*np.zeros((3, len(rates.exchanges.unknown))))
+        if rates.ecosystem.self_contained:
+            mesh, follow = rates.mesh, instant.follow
+            area, draft = (np.require(x, float, "CW") for x in (mesh.area, mesh.draft))
+            columns = rates.transport.grid.column_start, area, follow(rates.flow.thickness), draft
+            forcings = {name: follow(rates.forcings[name]) for name in rates.ecosystem.forcings()}
+            self._around = Surroundings(*columns, instant.time, forcings, rates.ranks)
+        self.updating = Routine(
+            *instant.updates,
+            None if rates.ecosystem.self_contained else self._look_around,
+            self._cross if rates.exchanges else None,
+        )
+
+    @property
+    def around(self) -> Surroundings:
+        if self._around.time != self.clock[0]:
+            self._around = self._around._replace(time=self.clock.item(0))
+        return self._around
+
+    def _look_around(self) -> None:
+        """Such an ecosystem may keep what it is given, so it gets new arrays."""
+        self._around = self._rates.surroundings(self.clock.item(0))
+
+    def _cross(self) -> None:
+        self._rates.exchanges.fill(*self.clock.tolist(), self.moment.currents, self.crossing)
+
+
+def _same(error: BaseException) -> BaseException:
+    return error
+
+
+@bound_kernel
+def _cross(crossing: Crossing, unknown: Indices, y: Floats, out: Floats, asked: Floats) -> None:
+    for entry in range(len(out)):
+        rate = crossing.flux[entry] - crossing.drain[entry] * y[unknown[entry]]
+        out[entry] = asked[entry] = rate

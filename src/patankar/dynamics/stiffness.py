@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from patankar._arrays import Flags, Floats, Indices
+from patankar._calls import Call, Slot, bound_kernel
 from patankar._compiled import fast_kernel, kernel
 from patankar._ranks import Ranks
+from patankar._routines import new_flag
 from patankar._rows import Width, load, store, zeros
 from patankar._threads import in_parallel
-from patankar.ocean.transport import Grid
+from patankar.ocean.transport import Transport
 
 # The step, times the rate at which a tracer relaxes, above which a cell is solved implicitly.
 _STIFF = 0.8
@@ -31,16 +33,24 @@ class Slopes(NamedTuple):
 
 
 class Stiffness:
-    """``fastest`` is each tracer's largest rate of relaxation, as last seen."""
+    """``fastest`` is each tracer's largest rate of relaxation, as last seen.
 
-    def __init__(self, width: Width, grid: Grid, change: Floats, ranks: Ranks) -> None:
+    ``count`` is of the tracers in ``slopes``.
+    """
+
+    def __init__(self, transport: Transport, change: Floats, ranks: Ranks) -> None:
+        width, grid = transport.width, transport.grid
         self._width, self._grid, self._change, self._ranks = width, grid, change, ranks
         self._takes_part = change.any(axis=0)
         self.fastest = np.zeros(len(width))
         cells, columns = len(grid.side_start) - 1, len(grid.column_start) - 1
         arrays = np.empty((0, cells, len(change))), np.empty((0, cells, len(width)))
         self._none = Slopes(np.empty(0, np.uint32), np.zeros(columns, np.uint32), *arrays)
-        self.slopes = self._store = self._none
+        self.slopes, self._store, self.count = Slot(self._none), self._none, new_flag()
+
+    def checking(self, length: Floats, due: Indices) -> Call:
+        """Raise a flag if `linearise` has work, even with no suspects."""
+        return Call(_check, self.fastest, length, self.count, due)
 
     def linearise(
         self,
@@ -52,7 +62,8 @@ class Stiffness:
     ) -> None:
         """``state`` holds the unknowns, their capacities, and what ``rates`` gave there."""
         wanted = self._takes_part & (suspects | (_MARGIN * length * self.fastest > _STIFF))
-        self.slopes = self._none
+        self.slopes.set(self._none)
+        self.count[0] = 0
         if not wanted.any():
             return
         y, capacity, base = state
@@ -82,8 +93,9 @@ class Stiffness:
                 stiff.append(k)
         if stiff:
             store = self._room(len(stiff) - 1)
-            self.slopes = Slopes(np.array(stiff, np.uint32), levels, *store[2:])
-            given = self._width, self._grid.column_start, self._change, self.slopes
+            self.slopes.set(Slopes(np.array(stiff, np.uint32), levels, *store[2:]))
+            self.count[0] = len(stiff)
+            given = self._width, self._grid.column_start, self._change, self.slopes.value
             in_parallel(_by_unknown, len(levels), y.size, *given)
 
     def _room(self, place: int) -> Slopes:
@@ -92,6 +104,13 @@ class Stiffness:
             larger[0][:place] = self._store.processes[:place]
             self._store = Slopes(*self._store[:2], *larger)
         return self._store
+
+
+@bound_kernel
+def _check(fastest: Floats, length: Floats, count: Indices, due: Indices) -> None:
+    due[0] = count[0]
+    for k in range(len(fastest)):
+        due[0] += _MARGIN * length[0] * fastest[k] > _STIFF
 
 
 @kernel

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from patankar._arrays import Floats, Indices
-from patankar._compiled import fast_kernel, kernel
+from patankar._calls import Call, bound_kernel, fast_bound_kernel
+from patankar._routines import Routine
 from patankar._rows import Width, load, store, zeros
-from patankar._threads import in_parallel
-from patankar.ocean.transport import Grid
+from patankar.ocean.transport import Grid, Transport
 
 _BLOCK = 512
 
@@ -29,11 +29,14 @@ class Transfers(NamedTuple):
     def at(self, node: int) -> "Transfers":
         return Transfers(self.faces[node], self.processes[node], self.edges[node])
 
-    def integrate(self, weights: Floats, out: "Transfers") -> None:
-        for nodes, total in zip(self, out, strict=True):
-            if total.size:
-                arrays = weights, nodes.reshape(len(nodes), -1), total.reshape(-1)
-                in_parallel(_weighted_sum, total.size, total.size // 2, *arrays)
+    def integrating(self, weights: Floats, length: Floats, out: "Transfers") -> Routine:
+        return Routine(
+            *(
+                weighted_sum(weights, length, nodes.reshape(len(nodes), -1), total.reshape(-1))
+                for nodes, total in zip(self, out, strict=True)
+                if total.size
+            )
+        )
 
 
 class Parties(NamedTuple):
@@ -52,17 +55,24 @@ class Parties(NamedTuple):
         return cls(np.ascontiguousarray(change), *(table.astype(np.uint32) for table in tables))
 
 
-def add_up(
-    width: Width, grid: Grid, parties: Parties, transfers: Transfers, capacity: Floats, out: Floats
-) -> None:
+def adding_up(
+    transport: Transport, parties: Parties, transfers: Transfers, capacity: Floats, out: Floats
+) -> Routine:
     """Fill (cells, unknowns) with what the transfers bring, over the capacity."""
-    arrays = width, grid, parties.change, transfers, capacity, out
-    in_parallel(_add_up, len(grid.column_start) - 1, out.size, *arrays)
-    if len(transfers.edges):
-        _add_edges(parties.edge_unknown, transfers.edges, capacity.reshape(-1), out.reshape(-1))
+    arrays = transport.width, transport.grid, parties.change, transfers, capacity, out
+    edges = parties.edge_unknown, transfers.edges, capacity.reshape(-1), out.reshape(-1)
+    return Routine(
+        Call(_add_up, *arrays, over=(transport.mesh.columns, out.size)),
+        Call(_add_edges, *edges) if len(transfers.edges) else None,
+    )
 
 
-@fast_kernel
+def weighted_sum(weights: Floats, scale: Floats, rows: Floats, out: Floats) -> Call:
+    """Fill ``out`` with ``scale[0] weights @ rows``."""
+    return Call(_weighted_sum, weights, scale, rows, out, over=(len(out), len(out) // 2))
+
+
+@fast_bound_kernel
 def _add_up(
     begin: int,
     end: int,
@@ -87,18 +97,22 @@ def _add_up(
             store(out, cell, (total + made) / load(width, capacity, cell))
 
 
-@kernel
+@bound_kernel
 def _add_edges(unknown: Indices, amounts: Floats, capacity: Floats, out: Floats) -> None:
     for entry in range(len(unknown)):
         out[unknown[entry]] += amounts[entry] / capacity[unknown[entry]]
 
 
-@fast_kernel
-def _weighted_sum(begin: int, end: int, weights: Floats, nodes: Floats, out: Floats) -> None:
+@fast_bound_kernel
+def _weighted_sum(
+    begin: int, end: int, weights: Floats, scale: Floats, rows: Floats, out: Floats
+) -> None:
     for first in range(begin, end, _BLOCK):
         block = range(np.uint64(first), np.uint64(min(first + _BLOCK, end)))
+        weight = scale[0] * weights[0]
         for i in block:
-            out[i] = weights[0] * nodes[0, i]
-        for node in range(1, len(weights)):
+            out[i] = weight * rows[0, i]
+        for row in range(1, len(weights)):
+            weight = scale[0] * weights[row]
             for i in block:
-                out[i] += weights[node] * nodes[node, i]
+                out[i] += weight * rows[row, i]

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from patankar._arrays import Floats, Indices
+from patankar._calls import Call
 from patankar._ranks import ALONE, Ranks
+from patankar._routines import Action, new_flag
 from patankar._threads import in_parallel
 from patankar.ecosystem.compile.compiler import Loop, compile_laws
 from patankar.ecosystem.compile.loop_source import Request
@@ -31,6 +33,14 @@ class Surroundings(NamedTuple):
     time: float  #: s
     forcings: Mapping[str, Floats]
     ranks: Ranks = ALONE  #: for sums over the whole ocean
+
+
+class Passed(NamedTuple):
+    """What passes between the compiled laws and their caller, beside the results."""
+
+    clock: Floats  #: begins with the time, in place of that of the surroundings
+    y: Floats
+    fault: Indices  #: a flag, raised for a result that is not valid
 
 
 class History(Protocol):
@@ -65,6 +75,8 @@ class Ecosystem:
     history: History | None = None
     #: whether a rate or a speed reads the day of the year, and so may have a short season
     uses_date = False
+    #: whether the laws are one kernel, which needs no sum over the ocean made for it
+    self_contained = False
 
     def __init__(
         self,
@@ -91,7 +103,7 @@ class Ecosystem:
         self._speeds = self._speed_request()
         self._numbers = np.array(list(self._program.numbers.values()), float)
         self._loops: dict[Request, tuple[Loop, list[list[str]]]] = {}
-        self._totals_held = False
+        self._totals_held, self.self_contained = False, not self._program.totals
 
         asked = self._program.needs(self.speed_laws.values(), through="ocean")
         self.has_speed_laws = bool(self.speed_laws)
@@ -114,6 +126,16 @@ class Ecosystem:
     def speeds(self, around: Surroundings, y: Floats, out: Floats) -> bool:
         """Fill (cells, unknowns) with m/s downwards. Return False if one is not finite."""
         return self._run(self._speeds, around, y, out)
+
+    def bound(
+        self, around: Surroundings, state: Passed, out: Floats, otherwise: Action, speeds: bool
+    ) -> Call:
+        """Return `rates` or `speeds` as a call. The ecosystem must be ``self_contained``."""
+        loop = self._loop(self._speeds if speeds else self._rates)[0]
+        arguments = self._arguments(loop, around, state, out)
+        loop.run(0, 0, *arguments)  # This compiles, and names a law that cannot be compiled.
+        over = len(around.area), state.y.size
+        return Call(loop.kernel, *arguments, over=over, otherwise=otherwise)
 
     def diagnose(self, names: Sequence[str], around: Surroundings, y: Floats) -> Floats:
         """Return (cells, names) for any of the model's names, with zero outside their place."""
@@ -169,21 +191,29 @@ class Ecosystem:
                 program.numbers[outputs[-1]] = table.sinking[k] / DAY
         return Request(tuple(outputs), "speeds")
 
-    def _run(self, request: Request, around: Surroundings, y: Floats, out: Floats) -> bool:
+    def _loop(self, request: Request) -> tuple[Loop, list[list[str]]]:
         if request not in self._loops:
             loop = compile_laws(self.model.name, self._program, request)
             self._loops[request] = loop, self._rounds([*request.outputs, *request.checks])
-        loop, rounds = self._loops[request]
+        return self._loops[request]
+
+    def _arguments(
+        self, loop: Loop, around: Surroundings, state: Passed, out: Floats
+    ) -> tuple[Any, ...]:
+        clock, y, fault = state
+        fields = [around.forcings[name] for name in loop.forcings]
+        return *around[:4], clock, y.ravel(), self._numbers, out.reshape(-1), fault, *fields
+
+    def _run(self, request: Request, around: Surroundings, y: Floats, out: Floats) -> bool:
+        loop, rounds = self._loop(request)
         for totals in () if self._totals_held else rounds:
             with self.totals_held():
                 parts = self.diagnose([self._program.totals[name] for name in totals], around, y)
             sums = np.ascontiguousarray(around.ranks.own(parts).T).sum(axis=1)
             places = [list(self._program.numbers).index(name) for name in totals]
             self._numbers[places] = around.ranks.sum(sums)
-        fault = np.zeros(1, bool)
-        given = *around[:5], y.ravel(), self._numbers, out.reshape(-1), fault
-        fields = [around.forcings[name] for name in loop.forcings]
-        in_parallel(loop.run, len(around.area), y.size, *given, *fields)
+        state = Passed(np.array([around.time], float), y, fault := new_flag())
+        in_parallel(loop.run, len(around.area), y.size, *self._arguments(loop, around, state, out))
         return not fault[0]
 
     def _rounds(self, names: Sequence[str]) -> list[list[str]]:

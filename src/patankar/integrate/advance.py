@@ -67,7 +67,7 @@ def take_step(
         if error >= 0:
             error = conclude(system, rule, stages, state, length, stop - start)
         if 0 <= error <= 1:
-            _copy(0, len(stages.y), stages.result, stages.y)
+            copy(0, len(stages.y), stages.result, stages.y)
             system.accept(stages.y)
             system.work.steps += 1
             if length > _MINUTE * max(abs(start), stop - start):
@@ -139,6 +139,6 @@ def _move_on(state: StepState, length: float, error: float, order: int, retried:
 
 
 @sliced
-def _copy(begin: int, end: int, source: Floats, target: Floats) -> None:
+def copy(begin: int, end: int, source: Floats, target: Floats) -> None:
     for i in range(np.uint64(begin), np.uint64(end)):
         target[i] = source[i]

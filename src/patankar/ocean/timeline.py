@@ -62,7 +62,7 @@ class Timeline:
         if last.begin <= time < last.end:
             return last
         if not self._times or not self._times[0] <= time < self._times[-1]:
-            times, records = self._around(time)
+            times, records = self.around(time)
             self._times, self._records = times.tolist(), records.tolist()
         later = min(bisect_right(self._times, time), len(self._times) - 1)
         begin, end = self._times[later - 1 : later + 1]
@@ -73,7 +73,7 @@ class Timeline:
         """Return the records that a run of this length reads."""
         if self.period is not None and duration >= self.period:
             return np.unique(self.cycle(0)[1])
-        times, records = self._around(0.0, ahead=2)
+        times, records = self.around(0.0, ahead=2)
         first = np.searchsorted(times, 0.0, side="right") - 1
         return np.flatnonzero(np.bincount(records[first : np.searchsorted(times, duration) + 1]))
 
@@ -96,7 +96,7 @@ class Timeline:
 
         A gap is longer than ``longest``, or without it far longer than is usual.
         """
-        times = self.cycle(0)[0] if self.period is None else self._around(0.0, ahead=2)[0]
+        times = self.cycle(0)[0] if self.period is None else self.around(0.0, ahead=2)[0]
         times = np.unique(times)
         lengths, until = np.diff(times), min(duration, self.period or math.inf)
         if not lengths.size:
@@ -110,7 +110,8 @@ class Timeline:
                 found.append((float(times[k]), float(times[k + 1]), usual))
         return found
 
-    def _around(self, time: float, ahead: int = 1) -> tuple[Floats, Indices]:
+    def around(self, time: float, ahead: int = 1) -> tuple[Floats, Indices]:
+        """Return the times and numbers of records on both sides of a time."""
         times, records = self.cycle(0)
         if self.period is None:
             return np.r_[-math.inf, times, math.inf], np.r_[records[0], records, records[-1]]
@@ -119,13 +120,30 @@ class Timeline:
         return np.concatenate([c[0] for c in cycles]), np.concatenate([c[1] for c in cycles])
 
 
+class Window(NamedTuple):
+    """Some records of a field that lie together in memory."""
+
+    times: Floats
+    rows: Indices  #: for each time, that of its record, or -1
+    records: Floats
+
+
 class Recorded:
-    """A field that runs in straight lines between records, which are read when needed."""
+    """A field that runs in straight lines between records, which are read when needed.
+
+    If many are read at once, ``block`` returns those that lie with a given one, and the number of
+    the first of them. It returns None if they must be read one by one.
+    """
 
     steady = False
 
-    def __init__(self, timeline: Timeline, read: Callable[[int], Floats]) -> None:
-        self.timeline = timeline
+    def __init__(
+        self,
+        timeline: Timeline,
+        read: Callable[[int], Floats],
+        block: Callable[[int], tuple[Floats, int] | None] | None = None,
+    ) -> None:
+        self.timeline, self._block = timeline, block
         self.read = lru_cache(maxsize=3)(read)
 
     def at(self, time: float) -> Floats:
@@ -133,3 +151,12 @@ class Recorded:
 
     def next_record(self, time: float) -> float:
         return self.timeline.interval(time).end
+
+    def window(self, time: float) -> Window | None:
+        block = self._block and self._block(self.timeline.interval(time).second)
+        if not block:
+            return None
+        (records, first), (times, numbers) = block, self.timeline.around(time)
+        held = (numbers >= first) & (numbers < first + len(records))
+        rows = np.where(held, numbers - first, -1).astype(np.int64)
+        return Window(times.astype(float), rows, np.ascontiguousarray(records, float))

@@ -1,18 +1,22 @@
 """Advection, diffusion, eddies and sinking by finite volumes, as a net flux through each face."""
 
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from patankar._arrays import Floats, Indices
-from patankar._compiled import fast_kernel, inlined, kernel
+from patankar._calls import Call, bound_kernel, fast_bound_kernel
+from patankar._compiled import inlined
+from patankar._routines import Routine
 from patankar._rows import Index, Width, larger, load, smaller, store, width_of
-from patankar._threads import in_parallel
 from patankar.ocean.eddies.eddies import Eddies
 from patankar.ocean.eddies.stencil import Mixing
 from patankar.ocean.fields import Field
 from patankar.ocean.flow import Currents, Flow
 from patankar.ocean.gradients import Gradients
+from patankar.ocean.instant import Instant
 from patankar.ocean.limiter import NO_LIMITER, Limiter, face_offset, limiter_of
 from patankar.ocean.mesh import Mesh
 
@@ -38,7 +42,10 @@ class Motion(NamedTuple):
     speeds: Floats  #: m/s downwards, as (cells, tracers) or as one row for all cells
 
 
-class Moment(NamedTuple):
+@dataclass
+class Moment:
+    """The arrays of ``motion`` stay where they are, and the rest is replaced as time moves."""
+
     motion: Motion
     currents: Currents
     eddies: Mixing | None
@@ -74,28 +81,29 @@ class Transport:
         self.grid = Grid(columns, area, mesh.faces, starts, sides, carried.reshape(1, -1))
         self._steady: Moment | None = None
 
-    def at(self, time: float, during: float) -> Moment:
-        """Return the motion at ``time``, on the side of any jump on which ``during`` lies."""
-        if self._steady is not None:
-            return self._steady
-        currents, vertical = self.flow.at(time, during), self.vertical.at(time)
-        eddies = self.eddies.at(time) if self.eddies else None
-        vertical = vertical + eddies.diffusivity if eddies else vertical
-        mixing = np.empty(len(self.mesh.faces))
-        fields = self.flow.thickness.at(time), self.horizontal.at(time), vertical
-        in_parallel(_mix, len(mixing), len(mixing), *self.grid[1:3], self._aspect, fields, mixing)
-        moment = Moment(Motion(currents.across, mixing, self.sinking[None]), currents, eddies)
-        self._steady = moment if self.steady else None
-        return moment
+    def following(self, instant: Instant) -> Moment:
+        """Return a motion that the updates of the instant fill in."""
+        if not self.steady:
+            return self._follow(instant)
+        if self._steady is None:
+            self._steady = self._follow(once := Instant(np.zeros(2)))
+            Routine(*once.updates)()
+        return replace(self._steady)
 
-    def fluxes(self, moment: Moment, y: Floats, out: Floats) -> None:
+    def finding_fluxes(self, moment: Moment, y: Floats, out: Floats) -> Routine:
         """Fill (faces, tracers) with amounts a second, from each first cell to the second."""
         arrays = self.width, self.grid, self._limiter, moment.motion, y, out
-        in_parallel(_fluxes, len(out), y.size, *arrays)
-        if self._gradients:
-            self._gradients.add(moment.motion.flow, self.grid.carried[0], y, out)
-        if moment.eddies:
-            moment.eddies.add_fluxes(y, self.grid.carried[0], out)
+        carried, gradients = self.grid.carried[0], self._gradients
+
+        def add_eddies() -> None:
+            if moment.eddies:
+                moment.eddies.add_fluxes(y, carried, out)
+
+        return Routine(
+            Call(_fluxes, *arrays, over=(len(out), y.size)) if len(out) else None,
+            partial(gradients.add, moment.motion.flow, carried, y, out) if gradients else None,
+            add_eddies if self.eddies else None,
+        )
 
     def conductances(self, motion: Motion) -> Floats:
         """Return (faces, tracers, 2): the m3/s of the upwind flux, forth and back."""
@@ -106,6 +114,31 @@ class Transport:
         result[: len(area), :, 0] += area * np.maximum(speeds[upper], 0)
         result[: len(area), :, 1] += area * np.maximum(-speeds[lower], 0)
         return result
+
+    def _follow(self, instant: Instant) -> Moment:
+        faces, eddies = len(self.mesh.faces), self.eddies
+        still = Currents(np.zeros(faces), np.zeros(0))
+        currents = self.flow.at(0.0, 0.0) if self.flow.steady else still
+        motion = Motion(np.ascontiguousarray(currents.across), np.empty(faces), self.sinking[None])
+        moment = Moment(motion, currents, None)
+        vertical = np.empty(self.mesh.cells) if eddies else instant.follow(self.vertical)
+        fields = instant.follow(self.flow.thickness), instant.follow(self.horizontal), vertical
+
+        def move_water() -> None:
+            moment.currents = self.flow.at(instant.time, instant.during)
+            motion.flow[:] = moment.currents.across
+
+        def move_eddies(eddies: Eddies) -> None:
+            moment.eddies = eddies.at(instant.time)
+            np.add(self.vertical.at(instant.time), moment.eddies.diffusivity, out=vertical)
+
+        mixing = *self.grid[1:3], self._aspect, fields, motion.mixing
+        instant.updates += Routine(
+            None if self.flow.steady else move_water,
+            partial(move_eddies, eddies) if eddies else None,
+            Call(_mix, *mixing, over=(faces, faces)) if faces else None,
+        ).actions
+        return moment
 
 
 @inlined
@@ -138,7 +171,7 @@ def _faster_at_face(
     )
 
 
-@kernel
+@bound_kernel
 def _mix(
     begin: int,
     end: int,
@@ -158,7 +191,7 @@ def _mix(
             out[face] = (horizontal[first] + horizontal[second]) / 2 * shape
 
 
-@fast_kernel
+@fast_bound_kernel
 def _fluxes(
     begin: int,
     end: int,

@@ -26,4 +26,6 @@ def mixed_through(vertical: Field, mesh: Mesh, thickness: Field) -> Field:
         beyond = (cell <= highest) | (cell > lowest)
         return np.where(beyond, np.maximum(diffusivity, least), diffusivity)
 
+    if thickness.steady and thickness.at(0.0)[outermost].min() >= VANISHED:
+        return vertical
     return Derived(raised, vertical, thickness)

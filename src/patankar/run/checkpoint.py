@@ -1,6 +1,6 @@
 """Save all that a run needs to go on bit for bit, and put it back."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -125,7 +125,7 @@ class Checkpoint:
         # Format 1 holds only the length of the next step, so that step starts without a predictor.
         numbers = saved.get("stepping") or {"length": saved["next_step"] or integrator.state.length}
         integrator.resume(saved["time"], y, numbers, state.curve)
-        vars(system.work).update(saved["work"])
+        system.work = replace(system.work, **saved["work"])
         budget = system.budget
         for k, element in enumerate(budget.elements):
             account = saved["budget"][element]

@@ -85,9 +85,7 @@ class Simulation:
         rule = radau(_nodes_for(order))
         self.system = OceanSystem(rates, y, rule, settings.time.linear_solver, keeps_range)
         # This compiles the laws, and finds any that fail at once.
-        conditions, shaped = rates.conditions(0.0, 0.0), y.reshape(rates.shape)
-        if rates.read(conditions, shaped, self.system.at_nodes[0]) is None:
-            raise rates.fault(0.0, conditions.around, shaped)
+        rates.read(0.0, y.reshape(rates.shape), self.system.at_nodes[0])
         limits = self.clock.duration, inputs.step_limits, inputs.whole.place
         self.integrator = OceanIntegrator(self.system, control, y, *limits)
         self.diagnose()

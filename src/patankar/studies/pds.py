@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from patankar._arrays import Floats
+from patankar.dynamics.rates import Conditions
 from patankar.errors import InputError
 from patankar.run.simulation import Simulation
 from patankar.studies.upwind import face_ends, gross_fluxes, read_all
@@ -50,7 +51,8 @@ def as_production_system(simulation: Simulation) -> ProductionSystem:
         return sparse.coo_array((flux, (receivers, donors)), (len(y), len(y)))
 
     def across_edges(sign: float, time: float, y: Floats) -> Floats:
-        (flux, drain, _), unknown = rates.conditions(time, time).crossing, rates.exchanges.unknown
+        (conditions := Conditions(rates, np.full(2, float(time)))).updating()
+        (flux, drain, _), unknown = conditions.crossing, rates.exchanges.unknown
         amounts = np.maximum(sign * flux, 0) + np.maximum(-sign * drain * np.asarray(y)[unknown], 0)
         return np.bincount(unknown, amounts, len(y)).astype(float)
 

@@ -1,10 +1,15 @@
 """An ocean's transfers in proportion to their donors, as a production matrix has them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from patankar._arrays import Floats, Indices
-from patankar.dynamics.rates import Conditions, OceanRates
+from patankar.dynamics.exchanges import Crossing
+from patankar.dynamics.rates import OceanRates
 from patankar.dynamics.transfers import Transfers
+from patankar.ecosystem.ecosystem import Surroundings
+from patankar.ocean.transport import Moment
 
 
 def face_ends(rates: OceanRates) -> Indices:
@@ -14,12 +19,16 @@ def face_ends(rates: OceanRates) -> Indices:
     return np.asarray(ends.reshape(-1, 2))
 
 
-def read_all(rates: OceanRates, time: float, y: Floats) -> tuple[Conditions, Transfers]:
-    transfers, y = Transfers.zeros(rates.transport.grid, rates.parties), y.reshape(rates.shape)
-    conditions = rates.conditions(time, time)
-    if (found := rates.read(conditions, y, transfers)) is None:
-        raise rates.fault(time, conditions.around, y)
-    return found, transfers
+class Reading(NamedTuple):
+    around: Surroundings
+    moment: Moment
+    crossing: Crossing
+
+
+def read_all(rates: OceanRates, time: float, y: Floats) -> tuple[Reading, Transfers]:
+    transfers = Transfers.zeros(rates.transport.grid, rates.parties)
+    found = rates.read(time, y.reshape(rates.shape), transfers)
+    return Reading(found.around, found.moment, found.crossing), transfers
 
 
 def gross_fluxes(rates: OceanRates, conductances: Floats, net: Floats, y: Floats) -> Floats:

@@ -1,12 +1,10 @@
 """Join a model's laws into one compiled loop, and keep its machine code on disk."""
 
-import gc
 import hashlib
 import os
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -14,17 +12,18 @@ from typing import Any, NamedTuple
 import numba
 import platformdirs
 
-from patankar._compiled import kept_on_disk
-from patankar.ecosystem.compile.freezing import QUICKLY, freeze
+from patankar._compiled import QUICKLY, kept_on_disk
+from patankar.ecosystem.compile.freezing import freeze
 from patankar.ecosystem.compile.loop_source import LoopSource, Request
 from patankar.ecosystem.compile.program import Program, Term
 from patankar.errors import InputError
 
 
 class Loop(NamedTuple):
-    #: takes a range of columns, the first five of the surroundings, the state, the numbers, the
-    #: output and a flag for a fault, and then the forcings
+    #: takes a range of columns, the first four of the surroundings, an array with the time, the
+    #: state, the numbers, the output and a flag for a fault, and then the forcings
     run: Callable[..., None]
+    kernel: Any  #: the same, without an account of what is wrong with a law
     forcings: list[str]
 
 
@@ -46,11 +45,7 @@ def compile_laws(model: str, program: Program, request: Request) -> Loop:
 
     def run(*arguments: Any) -> None:
         try:
-            if loop.overloads:
-                loop(*arguments)
-            else:
-                with _no_collection():
-                    loop(*arguments)
+            loop(*arguments)
         except Exception as failure:
             if not loop.signatures:
                 raise _blame(model, laws, failure) from None
@@ -61,19 +56,7 @@ def compile_laws(model: str, program: Program, request: Request) -> Loop:
                 ) from None
             raise
 
-    return Loop(run, source.forcings)
-
-
-@contextmanager
-def _no_collection() -> Iterator[None]:
-    """Numba makes millions of objects that last, and the collector would keep searching them."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
+    return Loop(run, loop, source.forcings)
 
 
 def _store(name: str, source: str) -> Path | None:

@@ -15,13 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from patankar._compiled import digest_of
+from patankar._compiled import QUICKLY, digest_of
 from patankar.ecosystem.compile import exponential
 
 _KNOWN_TO_NUMBA = {"numba", "numpy", "scipy", *sys.stdlib_module_names} - {"__main__"}
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, np.generic)
-#: Options that leave out what no law needs: a wrapper for C, and the fusing of array expressions.
-QUICKLY = {"no_cfunc_wrapper": True, "no_rewrites": True}
 _copies: dict[str, FunctionType] = {}
 
 

@@ -27,7 +27,7 @@ from patankar.ecosystem.compile.results import all_finite, store
 
 {unsigned}
 
-def loop(begin, end, column_start, area, thickness, draft, time, y, numbers, out, fault{fields}):
+def loop(begin, end, column_start, area, thickness, draft, clock, y, numbers, out, fault{fields}):
 {constants}
     fine, room = True, 0
     for lead in range(begin, end, {batch}):
@@ -40,7 +40,7 @@ def loop(begin, end, column_start, area, thickness, draft, time, y, numbers, out
             cell = base + k
 {apart}
     if not fine:
-        fault[0] = True
+        fault[0] = 1
 """
 _SWEEP = """\
 for column{n} in range(first, last):
@@ -106,7 +106,7 @@ class LoopSource:
             if name in needed
         ]
         if TIME in needed:
-            constants.append(f"{self._symbol(TIME, '')} = time / {DAY}")
+            constants.append(f"{self._symbol(TIME, '')} = clock[0] / {DAY}")
         most = max(program.width, len(self._row), len(program.numbers), 1)
         self.text = _TEMPLATE.format(
             digest=digest_of(nearest_water.__module__, results.__name__),

@@ -17,6 +17,8 @@ from patankar.ocean.fields import Field, Steady
 from patankar.ocean.timeline import Recorded, Timeline
 
 _VALUES_PER_BLOCK = 2**17
+# A run takes its values straight from a block of at least this many records.
+_MANY = 16
 # Up to this many values are checked before the run. Longer forcing is checked as it is read.
 _VALUES_CHECKED_AHEAD = 30_000_000
 # Of hourly light, so many records reach from any night into the day.
@@ -42,7 +44,7 @@ def stored_field(given: FileVariable, clock: Clock, wanted: Requirement, repeat:
         for record in unfit[np.isin(unfit, needed)][: None if wanted.fill == "nearest" else 1]:
             blocks.record(int(record))
     check_gaps(timeline, clock, where, given.options.max_gap)
-    return Recorded(timeline, blocks.record)
+    return Recorded(timeline, blocks.record, blocks.with_record)
 
 
 def _check_ends(
@@ -110,6 +112,13 @@ class _Blocks:
                 when = f" on {self.axis.label(self.axis.seconds[number])}"
             raise self.wanted.refusal(record, self.label, when, self.parts[0].have)
         return record
+
+    def with_record(self, number: int) -> tuple[Floats, int] | None:
+        """Return the block that has a record, and the number of its first, if all are usable."""
+        if self.stand_ins is not None or self.length < _MANY:
+            return None
+        values, unfit = self.block(number // self.length)
+        return None if unfit.any() else (values, number - number % self.length)
 
     def _read(self, begin: int, end: int) -> Floats:
         values = reduce(np.hypot, (part.read(slice(begin, end)) for part in self.parts))
