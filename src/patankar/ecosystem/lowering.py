@@ -147,9 +147,10 @@ class Lowering:
             return
         self.program.terms[law.name] = Term("{0}", (per_area,), down=law.over)
 
-    def _column(self, column: Column, rate: str, where: Where) -> None:
-        scale = "per volume" if where == "water" else "per area"
-        self.rates.append(self._add(f"column {len(self.columns)}", "{0} * {1}", rate, scale))
+    def _column(self, column: Column, rate: str, where: Where, per_area: bool = False) -> None:
+        scale = "per area" if per_area or where != "water" else "per volume"
+        name = f"column {len(self.columns)}"
+        self.rates.append(self._add(name, "{0} * {1}", rate, scale, where=where))
         self.columns.append(column)
 
     def _process(self, process: Process) -> None:
@@ -176,7 +177,7 @@ class Lowering:
             change = {t: value_of(process.produces[t], self._parameters) for t in made}
             self.arrivals[len(self.columns)] = origin
             arrival = self._arrival(process, f"{made[0]} by {name}", profile)
-            self._column(Column(f"{name}_{made[0]}", term, change, {}), arrival, "surface")
+            self._column(Column(f"{name}_{made[0]}", term, change, {}), arrival, "water", True)
 
     def _varying_amounts(self, process: Process) -> dict[Slot, str]:
         """Add the amounts that vary, which count as zero where the rate is, and their checks."""

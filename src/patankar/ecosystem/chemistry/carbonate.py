@@ -151,7 +151,8 @@ def _alkalinity(
     hydrogen: float, carbon: float, phosphate: float, silicate: float, constants: Equilibria
 ) -> tuple[float, float]:
     """Return total alkalinity, and how fast it falls with the logarithm of [H+]."""
-    hydroxide, free = constants.water / hydrogen, constants.free_share * hydrogen
+    inverse = 1 / hydrogen
+    hydroxide, free = constants.water * inverse, constants.free_share * hydrogen
     # Alkalinity counts protons from H2PO4-, sulfate and fluoride, which have each lost one.
     alkalinity = hydroxide - free - phosphate - constants.total_sulfate - constants.total_fluoride
     buffering = hydroxide + free
@@ -163,9 +164,9 @@ def _alkalinity(
         (constants.total_sulfate, constants.bisulfate, 0.0, 0.0),
         (constants.total_fluoride, constants.hydrofluoric, 0.0, 0.0),
     ):
-        singly = first / hydrogen
-        doubly = singly * second / hydrogen
-        triply = doubly * third / hydrogen
+        singly = first * inverse
+        doubly = singly * second * inverse
+        triply = doubly * third * inverse
         share = 1 / (1 + singly + doubly + triply)
         # An acid adds the mean number of protons that it has lost, and buffers by the variance.
         mean = share * (singly + 2 * doubly + 3 * triply)

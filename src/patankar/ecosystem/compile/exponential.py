@@ -1,4 +1,4 @@
-"""The exponentials of rate laws, as plain arithmetic that a loop over cells can vectorise.
+"""The exponentials and roots of rate laws, as plain arithmetic that a loop over cells can vectorise.
 
 A call into the C library keeps a loop to one cell at a time. These are within two roundings of
 it, over the whole range of floats. The reduction is that of Cody and Waite (1980).
@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, overload
 
-from patankar._compiled import inlined
+from patankar._compiled import QUICKLY, inlined
 
 # ln 2 in two parts, the first so short that its product with any exponent is exact.
 _LN2_HIGH = math.ldexp(round(math.ldexp(math.log(2), 32)), -32)
@@ -30,8 +30,16 @@ def expm1(x: Any, out: Any = None) -> Any:
     return np.expm1(x, out)
 
 
+def sqrt(x: Any, out: Any = None) -> Any:
+    return np.sqrt(x, out)
+
+
 #: What a law is given in place of each function that it names.
-STAND_INS: dict[Any, Any] = {math.exp: exp, np.exp: exp, math.expm1: expm1, np.expm1: expm1}
+STAND_INS: dict[Any, Any] = {
+    getattr(module, stand_in.__name__): stand_in
+    for module in (math, np)
+    for stand_in in (exp, expm1, sqrt)
+}
 
 
 @inlined
@@ -82,6 +90,18 @@ def _multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
     return types.float64(types.float64, types.float64, types.float64), lower
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def _sqrt(typing: Any, x: Any) -> Any:
+    """That of the C library may set an error code, so it stays a call."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.call(
+            builder.module.declare_intrinsic("llvm.sqrt", [ir.DoubleType()]), values
+        )
+
+    return types.float64(types.float64), lower
+
+
 def _compile_as(stand_in: Any, of_float: Any, of_others: Any) -> None:
     def choose(x: Any, out: Any = None) -> Any:
         if isinstance(out, types.Array):
@@ -89,8 +109,9 @@ def _compile_as(stand_in: Any, of_float: Any, of_others: Any) -> None:
         function = of_float if x == types.float64 else of_others
         return lambda x, out=None: function(x)
 
-    overload(stand_in, jit_options={"forceinline": True}, strict=False)(choose)
+    overload(stand_in, jit_options={"forceinline": True, **QUICKLY}, strict=False)(choose)
 
 
 _compile_as(exp, _exp, np.exp)
 _compile_as(expm1, _expm1, np.expm1)
+_compile_as(sqrt, _sqrt, np.sqrt)

@@ -1,8 +1,9 @@
 """Write out the loop that calls a model's laws, so that numba can inline them.
 
 No text of the model's goes into the source: its names become numbers. Columns are taken in
-batches. First come sweeps down each column, for what depends on other cells of it. In the last
+batches. First come sweeps down each column, for what depends on other cells of it. In the next
 loop no cell depends on another, so several are computed at once, if the laws are plain arithmetic.
+Rates at the surface and the floor would spoil that, so they come last, column by column.
 """
 
 import sys
@@ -39,6 +40,7 @@ def loop(begin, end, column_start, area, thickness, draft, clock, y, numbers, ou
         for k in range(np.uint64(column_start[last]) - base):
             cell = base + k
 {apart}
+{ends}
     if not fine:
         fault[0] = 1
 """
@@ -50,6 +52,14 @@ for column{n} in range(first, last):
         k{n} = cell{n} - base
 {within}
 {after}"""
+_END = """\
+for column{n} in range(first, last):
+    top{n}, stop{n} = np.uint64(column_start[column{n}]), np.uint64(column_start[column{n} + 1])
+{before}
+    cell{n} = {place}{n}
+    k{n} = cell{n} - base
+    if {open}:
+{within}"""
 
 
 class Request(NamedTuple):
@@ -85,6 +95,9 @@ class LoopSource:
             below = max((level[argument] for argument in term.arguments), default=0) if term else 0
             level[name] = below + bool(term and term.down)
         sums = [name for name in needed if name in terms and terms[name].down]
+        rates = request.kind == "rates"
+        at_ends = {n: terms[n].where for n in wanted if rates and terms[n].where != "water"}
+        wanted = [name for name in wanted if name not in at_ends]
         handed = [name for name in self._local(wanted) if name in self._of_column]
         self._row = {name: row for row, name in enumerate([*sums, *handed])}
         sweeps = [
@@ -93,13 +106,18 @@ class LoopSource:
         ]
 
         def row(names: Iterable[str]) -> str:
-            return f"({''.join(self._symbol(name, '') + ', ' for name in names)})"
+            return _tuple("0.0" if name in at_ends else self._symbol(name, "") for name in names)
 
         apart = [*self._compute(wanted, ""), f"store(out, cell, {row(request.outputs)})"]
         if request.kind == "speeds":
             apart.append(f"fine &= all_finite({row(request.outputs)}, {-sys.float_info.max})")
         elif request.checks:
             apart.append(f"fine &= all_finite({row(request.checks)}, 0.0)")
+        ends = [
+            self._end(place, [name for name in at_ends if at_ends[name] == place], request)
+            for place in AT
+            if place in at_ends.values()
+        ]
         constants = [
             f"{self._symbol(name, '')} = numbers[u{k}]"
             for k, name in enumerate(program.numbers)
@@ -115,6 +133,7 @@ class LoopSource:
             constants=_block(constants, 1),
             sweeps=_block(sweeps, 2),
             apart=_block(apart, 3),
+            ends=_block(ends, 2),
             batch=_COLUMNS_PER_BATCH,
             rows=len(self._row),
         )
@@ -134,14 +153,8 @@ class LoopSource:
     def _sweep(self, n: int, sums: Sequence[str], handed: Sequence[str]) -> str:
         terms = self._program.terms
         wanted = [*handed, *(argument for name in sums for argument in terms[name].arguments)]
-        before, within, after = [], list(self._compute(wanted, n)), []
+        before, within, after = self._find_ends(wanted, n), list(self._compute(wanted, n)), []
         within += [f"kept[u{self._row[name]}, k{n}] = {self._symbol(name, n)}" for name in handed]
-        local, ends = self._local(wanted), (f"np.int64(top{n})", f"np.int64(stop{n}) - 1")
-        for place, (start, end) in (("surface", ends), ("bottom", ends[::-1])):
-            if AT[place] in local or BEYOND[place] in local:
-                last = place == "bottom" and self._program.sediment
-                cell = start if last else f"nearest_water(thickness, {start}, {end})"
-                before.append(f"{place}{n} = np.uint64({cell})")
         for name in sums:
             row, term = self._row[name], terms[name]
             total, own, kept = f"total{row}", f"own{row}", f"kept[u{row}, k{n}]"
@@ -168,8 +181,37 @@ class LoopSource:
         }
         return _SWEEP.format(n=n, **blocks)
 
-    def _compute(self, names: Iterable[str], n: int | str) -> Iterator[str]:
-        """Yield the lines for one cell, in sweep ``n``, or in the last loop if that is empty."""
+    def _end(self, place: str, names: Sequence[str], request: Request) -> str:
+        """Return the loop that stores and checks these results, at one end of each column."""
+        n, count = place[0], len(request.outputs)
+        within = list(self._compute(names, n, place))
+        within += [
+            f"out[cell{n} * np.uint64({count}) + np.uint64({k})] = {self._symbol(name, n)}"
+            for k, name in enumerate(request.outputs)
+            if name in names
+        ]
+        if checks := [self._symbol(name, n) for name in request.checks if name in names]:
+            within.append(f"fine &= all_finite({_tuple(checks)}, 0.0)")
+        blocks = {"before": _block(self._find_ends(names, n), 1), "within": _block(within, 2)}
+        open_ = f"draft[column{n}] <= 0.0" if place == "surface" else "True"
+        return _END.format(n=n, place=place, open=open_, **blocks)
+
+    def _find_ends(self, names: Iterable[str], n: int | str) -> list[str]:
+        """Return the lines that find the cells at the ends of a column, if these need them."""
+        local, ends = self._local(names), (f"np.int64(top{n})", f"np.int64(stop{n}) - 1")
+        lines = []
+        for place, (start, end) in (("surface", ends), ("bottom", ends[::-1])):
+            if AT[place] in local or BEYOND[place] in local:
+                last = place == "bottom" and self._program.sediment
+                cell = start if last else f"nearest_water(thickness, {start}, {end})"
+                lines.append(f"{place}{n} = np.uint64({cell})")
+        return lines
+
+    def _compute(self, names: Iterable[str], n: int | str, at: str = "water") -> Iterator[str]:
+        """Yield the lines for one cell in the loop ``n``, which is empty for that over all cells.
+
+        ``at`` is where the cell is known to lie.
+        """
         program = self._program
         yield f"state{n} = cell{n} * u{program.width}"
         for name in self._local(names):
@@ -197,7 +239,7 @@ class LoopSource:
                 }[name]
             else:
                 value = self._expression(name, n)
-                if term.where != "water":
+                if term.where not in ("water", at):
                     value = f"({value}) if {self._symbol(self._places[term.where], n)} else 0.0"
             yield f"{self._symbol(name, n)} = {value}"
 
@@ -207,6 +249,10 @@ class LoopSource:
         if isinstance(term.formula, str):
             return term.formula.format(*arguments)
         return f"float(law{self.laws.index(name)}({', '.join(arguments)}))"
+
+
+def _tuple(items: Iterable[str]) -> str:
+    return f"({''.join(item + ', ' for item in items)})"
 
 
 def _block(lines: Iterable[str], depth: int) -> str:
