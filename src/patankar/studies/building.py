@@ -1,6 +1,7 @@
 """Build simulations so that a refusal leaves no file open, and many can share one reading."""
 
 import json
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,16 @@ from patankar.case.description import plain
 from patankar.case.inputs import Inputs
 from patankar.case.keys.fit import Fit
 from patankar.case.settings import Settings
+from patankar.errors import PatankarWarning
 from patankar.run.simulation import Simulation
 
 
 def build(settings: Settings, folder: Path, case_file: Path | None) -> Simulation:
     """Return the simulation of a case on one rank."""
     require_one_rank("Anything but a run, such as a spin-up or a production matrix,")
-    make_ecosystem(settings, folder)  # A mistake in the model is found before the ocean is read.
+    # A mistake in the model is found before the ocean is read. Its warnings come again.
+    with warnings.catch_warnings(action="ignore", category=PatankarWarning):
+        make_ecosystem(settings, folder)
     return on_inputs(settings, _GuardedInputs(settings, folder), case_file)
 
 
