@@ -69,3 +69,78 @@ def test_a_cycle_with_eddies_is_one_that_a_run_keeps():
     assert distance(phosphate(basin(), time=STEPS).spin_up(), state) > 0.02
     total = sum(state[name] * state.cell_volume for name in TRACERS).sum()
     assert (total / state.cell_volume.sum()).item() == pytest.approx(2, rel=1e-13)
+
+
+def seasons(time):
+    return 1 + 0.5 * np.sin(2 * np.pi * time / YEAR)
+
+
+YEARLY = {"duration": "1 year", "calendar": "360_day", "step": "30 d"}
+
+
+def test_basins_that_do_not_meet_each_keep_their_own_inventory():
+    mesh = pk.rectangular_mesh(np.full(3, 1e4), [1e4], THICKNESS, wet=np.array([[1, 0, 1]], bool))
+    start = {"phosphate": np.broadcast_to([0.01, 0, 8.0], (5, 1, 3))}
+    state = phosphate({"mesh": mesh, "vertical_diffusivity": 1e-4}, initial=start).spin_up()
+    total = THICKNESS @ sum(state[name] for name in TRACERS).values[:, 0] / THICKNESS.sum()
+    np.testing.assert_allclose(total[::2], [0.01, 8], rtol=1e-14)
+    assert min(state[name].min() for name in TRACERS) >= 0
+
+
+def test_tracers_that_rise_from_nothing_change_sign_or_die_out_take_few_periods():
+    model = pk.Model("linear")
+    model.tracer("rising", initial=0)
+    model.tracer("anomaly", signed=True, initial=1)
+    model.tracer("dying", initial=1)
+    targets = {"rising": lambda time: 50 * seasons(time), "anomaly": -3, "dying": 0}
+    relaxation = {name: {"target": to, "rate": 1 / (700 * 360)} for name, to in targets.items()}
+    state = pk.Case(ocean={"depth": 10}, model=model, relaxation=relaxation, time=YEARLY).spin_up()
+    assert state.rising.item() == pytest.approx(50 * (1 - 0.5 / (2 * np.pi * 700)), rel=1e-4)
+    assert state.anomaly.item() == pytest.approx(-3, rel=1e-4)
+    assert 0 <= state.dying.item() < 1e-9
+    assert state.iterations <= 15
+
+
+def test_what_a_process_spreads_comes_back_by_mixing():
+    model = pk.Model("export")
+    model.tracer("food", elements={"P": 1}, initial=1)
+    model.forcing("light", "1", surface=True)
+
+    @model.process("food", "food", where="surface", spread={"food": lambda depth: 0.99**depth})
+    def export(food, light):
+        return 0.02 * light * food
+
+    def tables(years):
+        ocean = {"depth": 300, "levels": 6, "vertical_diffusivity": 1e-5}
+        time = YEARLY | {"duration": f"{years} years", "step": "60 d"}
+        return {"ocean": ocean, "forcing": {"light": seasons}, "time": time}
+
+    state = pk.Case(model=model, **tables(1)).spin_up()
+    run = pk.Case(model=model, output={"every": "200 years"}, **tables(200)).run()
+    np.testing.assert_allclose(state.food, run.food[-1], rtol=2e-4)
+    assert state.food.mean().item() == pytest.approx(1, rel=1e-14)
+    assert state.iterations <= 6
+
+
+def test_a_sink_that_runs_for_a_few_days_of_the_year_is_not_missed():
+    model = pk.Model("harvest")
+    model.tracer("stock", initial=1)
+
+    @model.process("stock", loses="mass")
+    def harvest(stock, time):
+        return 2e-3 * stock if 40 < time < 45 else 0.0
+
+    time = {"duration": "1 year", "calendar": "360_day", "t_stops": ["40 d", "45 d"]}
+    state = pk.Case(
+        ocean={"depth": 10}, model=model, deposition={"stock": 1e-3}, time=time
+    ).spin_up()
+    kept = np.exp(-0.01)
+    exact = 1e-4 * (40 * kept + 5 * (1 - kept) / 0.01 + 315) / (1 - kept)
+    assert state.stock.item() == pytest.approx(exact, rel=1e-3)
+
+
+def test_a_source_with_no_sink_is_never_taken_for_a_cycle():
+    tables = {"initial": {"dye": 1}, "deposition": {"dye": lambda time: 1e-6 * seasons(time)}}
+    tables["spin_up"] = {"tolerance": 1e-2, "max_iterations": 40}
+    with pytest.raises(pk.IntegrationError, match="no repeating cycle in 40 iterations"):
+        pk.Case(ocean={"depth": 10}, model="dye", time=YEARLY, **tables).spin_up()

@@ -21,6 +21,8 @@ from patankar.studies.upwind import read_all
 
 # Under this share of its tracer's largest value, an anomaly is no longer in proportion to it.
 _FAINT = 1e-6
+# A sample ends its share of the period, and rates may jump there. They are read this far before.
+_INSIDE = 1e-9
 # An anomaly of a population is taken to fade in no more than this time.
 _LONGEST_LIFE = 3 * 365 * DAY
 
@@ -43,7 +45,7 @@ class Linearised:
         reactions = MeanReactions(system.ecosystem, mesh)
         for share, time, tracers in samples:
             y, seconds = table.to_unknowns(tracers), share * self._period
-            conditions, transfers = read_all(system.rates, time, y)
+            conditions, transfers = read_all(system.rates, time - _INSIDE * seconds, y)
             anomaly = self._anomaly(tracers)
             transport.add(conditions, y, transfers.faces, anomaly, seconds)
             reactions.add(conditions.around, y, transfers.processes, anomaly, seconds)
@@ -73,8 +75,8 @@ class Linearised:
     def to_come(self, drift: Floats, horizon: float) -> Floats:
         """Return what a drift in each period adds up to, by one implicit step of ``horizon``."""
         held, full = (self._amounts(x) for x in (self._at_end, self._exists * self._largest))
-        idle = full == 0
-        held[idle] = full[idle] = 1.0
+        idle = full == 0  # such as sediment above the floor
+        held[idle] = full[idle] = _FAINT**2 * (self._capacity * self._largest).ravel()[idle]
         matrix = self._matrix + sparse.diags_array(held * (self._period / horizon))
         solver = Multigrid(sparse.csr_array(matrix), self._layout)
         proportion = solver.solve(self._amounts(drift), 1 / full)

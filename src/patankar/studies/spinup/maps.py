@@ -25,7 +25,8 @@ _CAREFUL = 10 * 365 * DAY
 # A change that never shrinks counts for this many horizons. It may be no more than rounding.
 _MOST_HORIZONS = 1e4
 _TINY = np.finfo(float).tiny
-_SAMPLES = 12
+# A period has the first number of samples. With care it has up to the second, as memory allows.
+_SAMPLES, _MOST_SAMPLES, _MOST_VALUES = 12, 1000, 30_000_000
 # While a period changes some tracer by more than this share, the search looks less far ahead.
 _NEAR = 0.05
 # Over the first share a step is too long to combine with others. Over the second, a period is a
@@ -116,6 +117,7 @@ class PeriodMap:
         self._control = simulation.integrator.control
         self.plan: list[float] = []
         self._start = np.abs(simulation.tracers()).max(axis=0)
+        self._samples = _SAMPLES
         self.states: list[tuple[float, Floats]] = []
         thickness = simulation.system.flow.thickness
         mismatch = np.abs(thickness.at(self._period) / thickness.at(0.0) - 1)
@@ -125,6 +127,12 @@ class PeriodMap:
                 f"the period with a volume that differs by {mismatch.max():.1e} of its first, so "
                 "no state can repeat. Set ocean.repeat = true, and the period to that of the files."
             )
+
+    def take_care(self) -> bool:
+        """Sample closely from now on, lest a short season be missed, and say if that is new."""
+        earlier, size = self._samples, self._simulation.integrator.y.size
+        self._samples = int(np.clip(_MOST_VALUES // size, _SAMPLES, _MOST_SAMPLES))
+        return earlier != self._samples
 
     def __call__(self, state: Floats, check: Callable[[], None]) -> Outcome:
         system, table = self._simulation.system, self._simulation.ecosystem.stoichiometry
@@ -174,7 +182,7 @@ class PeriodMap:
                 integrator.step(stop)
                 ends.append(time := integrator.time)
                 states = [*states, (time, integrator.y)] if len(ends) < _MOST_KEPT else []
-                if time - sampled >= 0.9 * self._period / _SAMPLES or time == self._period:
+                if time - sampled >= 0.9 * self._period / self._samples or time == self._period:
                     share = (time - sampled) / self._period
                     samples.append((share, time, self._simulation.tracers()))
                     sampled = time

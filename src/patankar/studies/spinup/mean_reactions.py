@@ -69,11 +69,8 @@ class MeanReactions:
 
     def gains(self) -> Iterator[sparse.coo_array]:
         """Yield terms of what each unknown gains for each other. They are (cells tracers)."""
-        mesh, (tracers, cells, _), arrivals = (
-            self._mesh,
-            self._slopes.shape,
-            self._ecosystem.arrivals,
-        )
+        mesh, arrivals = self._mesh, self._ecosystem.arrivals
+        tracers, cells, _ = self._slopes.shape
         size, local_change = cells * tracers, self._change.copy()
         local_change[list(arrivals)] = 0
         local = self._slopes @ local_change

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from patankar._arrays import Floats, Indices
 from patankar.linear.pattern import StalledError
@@ -18,9 +18,9 @@ from patankar.studies.spinup.inverse import Inverse, by_factors
 # Unknowns up to which LU is cheaper than another level.
 _SMALL = 3000
 _ITERATIONS = 60
-# What is left of a residual: the aim, the most to accept, and the aim of a coarse level. Slow modes
-# have small residuals, so the aim is far under the accuracy that is needed.
-_AIM, _MOST, _COARSE_AIM = 1e-5, 1e-3, 0.1
+# What is left of a residual: the aim, and the most to accept. Slow modes have small residuals, so
+# both are far under the accuracy that is needed.
+_AIM, _MOST = 1e-5, 1e-3
 
 
 class Layout(NamedTuple):
@@ -57,46 +57,32 @@ class Multigrid:
         """``weight`` makes the residuals comparable."""
         if self._coarse is None:
             return self._exact(supply)
-        x, left = self._iterate(supply, weight, _AIM, _ITERATIONS)
-        if not left < _MOST:
+        # With the cycle on the right, GMRES sees the true residual.
+        matrix, size = self._matrix, np.abs(weight * supply).max() or 1.0
+        operator = LinearOperator(
+            matrix.shape, lambda v: weight * (matrix @ self._cycle(v / weight)), dtype=float
+        )
+        wanted = weight * supply / size
+        with np.errstate(all="ignore"):
+            found = gmres(operator, wanted, rtol=_AIM, restart=_ITERATIONS, maxiter=1)[0]
+            x = self._cycle(found / weight)
+            left = np.linalg.norm(wanted - weight * (matrix @ x))
+        if not left <= _MOST * np.linalg.norm(wanted):
             raise StalledError("The linear solve of a long step does not converge.")
-        return x
+        return np.asarray(x * size)
 
-    def _iterate(
-        self, supply: Floats, weight: Floats, reduction: float, most: int
-    ) -> tuple[Floats, float]:
-        """Generalised conjugate residuals, which unlike SciPy's GMRES let the cycle vary."""
-        x, defect = np.zeros_like(supply), supply * weight
-        first, left = np.linalg.norm(defect), 0.0
-        tried: list[tuple[Floats, Floats]] = []
-        for _ in range(most if first else 0):
-            change = self._cycle(defect / weight, weight)
-            effect = weight * (self._matrix @ change)
-            for earlier, its_effect in tried:
-                share = its_effect @ effect
-                change -= share * earlier
-                effect -= share * its_effect
-            size = np.linalg.norm(effect) or 1.0
-            tried.append((change := change / size, effect := effect / size))
-            share = effect @ defect
-            x += share * change
-            defect -= share * effect
-            if not (left := float(np.linalg.norm(defect) / first)) > reduction:
-                break
-        return x, left
-
-    def _cycle(self, supply: Floats, weight: Floats) -> Floats:
+    def _cycle(self, supply: Floats) -> Floats:
+        """A W-cycle, with Gauss-Seidel's sweeps over the colours of the columns."""
+        if (coarse := self._coarse) is None:
+            return self._exact(supply)
         x = np.zeros_like(supply)
         for own, rows, inverse in self._parts:
             x[own] += inverse(supply[own] - rows @ x)
-        coarse = self._coarse
-        assert coarse is not None
         left = np.bincount(self._group, supply - self._matrix @ x)
-        if coarse._coarse is None:
-            x += coarse._exact(left)[self._group]
-        else:
-            weights = 1 / np.bincount(self._group, 1 / weight)
-            x += coarse._iterate(left, weights, _COARSE_AIM, 2)[0][self._group]
+        more = coarse._cycle(left)
+        if coarse._coarse is not None:
+            more += coarse._cycle(left - coarse._matrix @ more)
+        x += more[self._group]
         for own, rows, inverse in reversed(self._parts):
             x[own] += inverse(supply[own] - rows @ x)
         return x

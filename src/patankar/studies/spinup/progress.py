@@ -88,3 +88,5 @@ class Progress:
         search.result = np.column_stack([state.tracers[name] for name in names])
         search.errors, search.worst = saved["errors"], saved["worst"]
         search.map.plan = saved["plan"]
+        if not search.steady and search.has_stalled():
+            search.map.take_care()

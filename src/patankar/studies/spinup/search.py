@@ -57,10 +57,12 @@ class Search:
         if (length := float(np.linalg.norm(leap * weight))) > self.radius:
             leap, self.radius = leap * (self.radius / length), self.radius * _WIDER
         self.result, self.next = reached, after(leap)
-        best = np.minimum.accumulate(self.errors)
-        stalled = len(best) > _PATIENCE and best[-1] > best[-1 - _PATIENCE] / 2
-        if stalled and isinstance(self.map, SteadyMap) and self.map.take_care():
+        if self.has_stalled() and self.map.take_care():
             self.anderson.forget()
+
+    def has_stalled(self) -> bool:
+        best = np.minimum.accumulate(self.errors)
+        return bool((best[_PATIENCE:] > best[:-_PATIENCE] / 2).any())
 
     def _trusts(self, step: Floats, leap: Floats) -> bool:
         """Narrow the radius if ``step`` undoes the last leap, which then crossed a threshold.
