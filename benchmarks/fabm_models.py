@@ -90,7 +90,7 @@ def measure(simulation) -> dict[str, float]:
 
 def euler(simulation, step: float) -> dict[str, float]:
     """React by forward Euler, clip, and move the tracers by an implicit step, as hosts do."""
-    system, ecosystem = simulation.system, simulation.ecosystem
+    system, ecosystem, stages = simulation.system, simulation.ecosystem, simulation.system.stages
     table, y = ecosystem.stoichiometry, simulation.integrator.y.reshape(system.shape).copy()
     unsigned = [not tracer.signed for tracer in ecosystem.tracers.values()]
     rates, speeds = np.empty((len(y), len(table.change))), np.empty(y.shape)
@@ -110,14 +110,16 @@ def euler(simulation, step: float) -> dict[str, float]:
         negative += int((values < -1e-12 * np.abs(values).max(axis=0))[:, unsigned].sum())
         y = table.to_unknowns(np.where(unsigned, np.maximum(values, 0), values))
 
-        system.begin(start, start + step, y.ravel())
-        moved = np.empty(y.size)
+        stages.y[:] = stages.states[:] = y.ravel()
+        system.step.begin(start, start + step, stages.y)
         with mock.patch.multiple(ecosystem, **transport_alone):
-            for node in range(len(system.rule.weights)):
-                system.evaluate(node, start + step, y.ravel(), moved)
-        system.factor(step)
-        system.solve(0, moved := step * moved)
-        y = np.maximum(y + moved.reshape(y.shape), 0)
+            for node, (state, moved) in enumerate(zip(stages.states, stages.rates, strict=True)):
+                system.step.evaluate(node, start + step, state, moved)
+        assert not system.at_nodes[0].processes.any()
+        system.step.factor(step)
+        stages.corrections[0] = step * stages.rates[0]
+        system.step.solve(0, stages.corrections[0])
+        y = np.maximum(y + stages.corrections[0].reshape(y.shape), 0)
     return {"steps": count, "negative values": negative}
 
 
