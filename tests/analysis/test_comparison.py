@@ -279,9 +279,12 @@ def test_flat_grids_columns_means_and_stations(tmp_path):
 
 @pytest.mark.parametrize(("place", "count"), [({"longitude": 0}, 1), ({}, 2)])
 def test_a_column_on_the_prime_meridian_takes_no_bottles_from_another_ocean(place, count):
-    column = still({"layers": LAYERS, "latitude": 55, **place})
     bottles = pd.DataFrame({"lon": [0.5, -150], "lat": 55, "depth": 15, "O2 (mmol m-3)": 0})
-    assert compare(column, bottles).scores["oxygen"]["count"] == count
+    mesh = pk.column_mesh(LAYERS, latitude=55, **place)
+    older = still({"layers": LAYERS, "latitude": 55, **place})
+    older.longitude.attrs.pop("long_name", None)
+    for column in (still({"mesh": mesh}), older):
+        assert compare(column, bottles).scores["oxygen"]["count"] == count
 
 
 def test_the_command_prints_scores_and_writes_pairs_and_pictures(run, tmp_path):

@@ -14,6 +14,8 @@ from patankar.ocean.structured import EDGES, Metrics, spherical_metrics, structu
 
 DEPTH = {"standard_name": "depth", "units": "m", "positive": "down", "axis": "Z"}
 LONGITUDE = {"standard_name": "longitude", "units": "degrees_east"}
+#: A column with only a latitude is put at the longitude 0. This marks one that has its own.
+GIVEN_LONGITUDE = {"long_name": "longitude of the column"}
 LATITUDE = {"standard_name": "latitude", "units": "degrees_north"}
 
 
@@ -45,8 +47,9 @@ def column_mesh(
     if latitude is not None:
         if not abs(latitude) <= 90:
             raise InputError(f"latitude must lie between -90 and 90, but is {latitude}.")
+        words = LONGITUDE if longitude is None else LONGITUDE | GIVEN_LONGITUDE
         longitude = longitude or 0.0
-        coordinates["longitude"] = Coordinate((), np.array(longitude, float), LONGITUDE)
+        coordinates["longitude"] = Coordinate((), np.array(longitude, float), words)
         coordinates["latitude"] = Coordinate((), np.array(latitude, float), LATITUDE)
     elif longitude is not None:
         raise InputError("A longitude needs a latitude too.")

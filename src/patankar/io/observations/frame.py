@@ -11,6 +11,7 @@ from patankar._arrays import Flags, Floats, Indices
 from patankar.errors import InputError
 from patankar.io.results.grid import Grid
 from patankar.io.results.locator import NOWHERE, Locator
+from patankar.ocean.grids import GIVEN_LONGITUDE
 from patankar.ocean.structured import EARTH_RADIUS
 
 
@@ -86,6 +87,9 @@ class Frame:
 
     @property
     def _has_longitude(self) -> bool:
-        """A column with only a latitude is written at the longitude 0. Its case tells the two."""
+        """Tell a column on the prime meridian from one that has been given only a latitude."""
+        east = self.grid.position("longitude")
+        if east is not None and GIVEN_LONGITUDE.items() <= east.attrs.items():
+            return True
         ocean = json.loads(self.dataset.attrs.get("patankar_case", "{}")).get("ocean", {})
         return "longitude" in ocean or "files" in ocean
