@@ -16,6 +16,7 @@ def global_error(output, reference):
     )
 
 
+@pytest.mark.long
 def test_global_error_falls_with_the_tolerance_and_nitrogen_is_conserved(reference, tmp_path):
     errors = []
     for rtol in (1e-2, 1e-3, 1e-4, 1e-6):
