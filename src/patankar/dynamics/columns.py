@@ -119,24 +119,26 @@ def solve(
     for place in range(begin, end):
         cells = grid.column_start[chosen[place] + one] - grid.column_start[chosen[place]]
         deepest = max(deepest, int(np.int64(cells)))
-    ways = np.empty((3, deepest, len(width)))  # down from each cell, up to it, and its gain
+    # Down from each cell, up to it, its gain, and the share of that gain that passes upwards.
+    ways = np.empty((4, deepest, len(width)))
     stiff = np.empty((2, deepest, len(slopes.tracers)))
     for place in range(begin, end):
         column = np.uint64(chosen[place])
         top, levels = np.uint64(grid.column_start[column]), np.uint64(slopes.levels[column])
         count = np.uint64(grid.column_start[column + one]) - top
-        arriving = zeros(width)
-        for risen in range(count):
-            k = count - one - risen
-            gain = load(width, capacity, top + k) * load(width, x, top + k) + arriving
-            store(ways, (2, k), gain)
+        # Memory is first read from the top down, which is the order in which it is prefetched.
+        for k in range(count):
+            store(ways, (2, k), load(width, capacity, top + k) * load(width, x, top + k))
             if k:
                 down, up = _couplings(width, grid, matrix, top + k - one - column, top + k - one)
                 store(ways, (0, k - one), down)
                 store(ways, (1, k - one), up)
-                arriving = (
-                    up * load(width, matrix.pivots, top + k) * gain if k >= levels else zeros(width)
-                )
+                store(ways, (3, k), up * load(width, matrix.pivots, top + k))
+        gain = load(width, ways, (2, count - one))
+        for risen in range(count - max(levels, one)):
+            k = count - one - risen
+            gain = load(width, ways, (2, k - one)) + load(width, ways, (3, k)) * gain
+            store(ways, (2, k - one), gain)
         if levels:
             _solve_blocks(
                 matrix.blocks, slopes.tracers, np.int64(top), np.int64(levels), ways, stiff
@@ -152,10 +154,7 @@ def solve(
                         * load(width, slopes.unknowns, (j, top + k))
                     )
                 store(ways, (2, k), gain)
-                if k:
-                    arriving = (
-                        load(width, ways, (1, k - one)) * load(width, matrix.pivots, top + k) * gain
-                    )
+                arriving = load(width, ways, (3, k)) * gain
         arriving = zeros(width)
         for k in range(count):
             value = load(width, matrix.pivots, top + k) * (load(width, ways, (2, k)) + arriving)

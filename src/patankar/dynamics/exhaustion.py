@@ -10,7 +10,7 @@ from patankar._calls import Call, bound_kernel
 from patankar._routines import When, new_flag
 from patankar.dynamics.finish import Finish
 from patankar.dynamics.rates import OceanRates
-from patankar.dynamics.transfers import Transfers
+from patankar.dynamics.transfers import Parties, Transfers
 from patankar.integrate.networks.system import OVERDRAFT
 
 
@@ -18,13 +18,11 @@ class Exhaustion:
     """``count`` is of the donors found empty in this attempt at a step, until `clearing`."""
 
     def __init__(self, rates: OceanRates, finish: Finish) -> None:
-        self._finish, change, ecosystem = finish, rates.parties.change, rates.ecosystem
-        # In a reversible ecosystem, a process whose rate is negative consumes its products.
-        taken = np.where((change < 0) | ecosystem.reversible, -np.sign(change), 0).T.copy()
+        self._finish, parties, ecosystem = finish, rates.parties, rates.ecosystem
         # A donor is empty where it holds as much as this: in the water, and on the floor.
-        on_floor = np.where(taken.any(axis=1), 0.0, -1.0)
+        on_floor = np.where(np.diff(parties.consumers.start) > 0, 0.0, -1.0)
         nothing = np.array([np.where(ecosystem.stoichiometry.sediment, -1.0, on_floor), on_floor])
-        self._fixed = rates.transport.grid.column_start, taken, nothing, rates.parties.edge_unknown
+        self._fixed = rates.transport.grid.column_start, parties, nothing
         self._empty, self.count = np.zeros(rates.shape, bool), new_flag()
         self.clearing = When(self.count, self._clear)
 
@@ -47,14 +45,14 @@ class Exhaustion:
 @bound_kernel
 def _find(
     column_start: Indices,
-    taken: Floats,
+    parties: Parties,
     nothing: Floats,
-    edge_unknown: Indices,
     y: Floats,
     rates: Transfers,
     empty: Flags,
     count: Indices,
 ) -> int:
+    (start, consumer, taken), edge_unknown = parties.consumers, parties.edge_unknown
     new, width, one = 0, np.uint64(y.shape[1]), np.uint64(1)
     for column in range(len(column_start) - 1):
         stop = np.uint64(column_start[column + 1])
@@ -63,8 +61,8 @@ def _find(
             for k in range(width):
                 if y[cell, k] == nothing[floor, k] and not empty[cell, k]:
                     asked = False
-                    for process in range(np.uint64(taken.shape[1])):
-                        asked |= taken[k, process] * rates.processes[cell, process] > 0.0
+                    for listed in range(start[k], start[k + one]):
+                        asked |= taken[listed] * rates.processes[cell, consumer[listed]] > 0.0
                     empty[cell, k], new = asked, new + asked
     for entry in range(len(edge_unknown)):
         cell, k = edge_unknown[entry] // width, edge_unknown[entry] % width

@@ -45,7 +45,9 @@ class OceanRates:
         self.shape = self.mesh.cells, table.width
         own = len(ranks.own(np.empty(self.mesh.cells)))
         self.exchanges = Exchanges(exchanges, table, own * table.width)
-        self.parties = Parties.of(table.change, self.exchanges.unknown, self.mesh.cells)
+        self.parties = Parties.of(
+            table.change, self.exchanges.unknown, self.mesh.cells, ecosystem.reversible
+        )
         inputs: list[Field | Flow] = [*fields, self.flow]
         self.varying = [field for field in inputs if not field.steady]
         self.autonomous = not (self.varying or ecosystem.uses_time or self.exchanges.periods)

@@ -39,6 +39,14 @@ class Transfers(NamedTuple):
         )
 
 
+class Consumers(NamedTuple):
+    """The processes that can take from each unknown, as compressed rows."""
+
+    start: Indices
+    process: Indices
+    taken: Floats  #: by a unit of the process. It is negative if that must run backwards to take
+
+
 class Parties(NamedTuple):
     """Who takes part in the transfers within a cell."""
 
@@ -46,13 +54,18 @@ class Parties(NamedTuple):
     edge_unknown: Indices  #: of each entry of the exchanges, in the flattened state
     edge_start: Indices  #: the entries of each cell, as compressed rows
     edge: Indices
+    consumers: Consumers
 
     @classmethod
-    def of(cls, change: Floats, edge_unknown: Indices, cells: int) -> "Parties":
+    def of(cls, change: Floats, edge_unknown: Indices, cells: int, reversible: bool) -> "Parties":
         cell = edge_unknown // change.shape[1]
         start = np.append(0, np.bincount(cell, minlength=cells).cumsum())
         tables = edge_unknown, start, np.argsort(cell, kind="stable")
-        return cls(np.ascontiguousarray(change), *(table.astype(np.uint32) for table in tables))
+        donor, process = np.nonzero(change.T != 0 if reversible else change.T < 0)
+        first = np.searchsorted(donor, np.arange(change.shape[1] + 1)).astype(np.uint32)
+        consumers = Consumers(first, process.astype(np.uint32), -change[process, donor])
+        edges = (table.astype(np.uint32) for table in tables)
+        return cls(np.ascontiguousarray(change), *edges, consumers)
 
 
 def adding_up(
@@ -93,7 +106,8 @@ def _add_up(
                 side = np.uint64(grid.side[entry])
                 total += (2.0 * (side & one) - 1.0) * load(width, faces, side >> one)
             for process in range(len(change)):
-                made += processes[cell, process] * load(width, change, process)
+                if processes[cell, process]:  # Many act only at one end of a column.
+                    made += processes[cell, process] * load(width, change, process)
             store(out, cell, (total + made) / load(width, capacity, cell))
 
 

@@ -125,7 +125,7 @@ class Lowering:
             self._add("par", "{0} * {1} * " + mean, share, "shortwave", "the shade", dimming)
         else:
             self._add("par", "{0} * {1} * exp(-{2})", share, "shortwave", "the shade")
-        self._add("per area", f"{{0}} / {DAY}", AREA)
+        self._add("per area", f"{{0}} * {1 / DAY}", AREA)
         self._add("per volume", "{0} * {1}", THICKNESS, "per area")
 
     def _per_area(self, name: str, where: Where) -> str:

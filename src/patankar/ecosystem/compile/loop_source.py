@@ -19,7 +19,8 @@ from patankar.ecosystem.records import DAY, SHORTWAVE
 
 _COLUMNS_PER_BATCH = 32
 
-# Indices are unsigned, with the stride written out, so that neighbouring cells load together.
+# Indices are unsigned, with the stride written out, so that neighbouring cells load together. A
+# row of zeros that LLVM could see would become a call of memset, which it does not vectorise.
 _TEMPLATE = """\
 import numpy as np
 from patankar._layers import nearest_water  # {digest}
@@ -30,7 +31,7 @@ from patankar.ecosystem.compile.results import all_finite, store
 
 def loop(begin, end, column_start, area, thickness, draft, clock, y, numbers, out, fault{fields}):
 {constants}
-    fine, room = True, 0
+    fine, room, zero = True, 0, 1.0 * (end < begin)
     for lead in range(begin, end, {batch}):
         room = max(room, np.int64(column_start[min(lead + {batch}, end)] - column_start[lead]))
     kept = np.empty(({rows}, room))
@@ -106,7 +107,7 @@ class LoopSource:
         ]
 
         def row(names: Iterable[str]) -> str:
-            return _tuple("0.0" if name in at_ends else self._symbol(name, "") for name in names)
+            return _tuple("zero" if name in at_ends else self._symbol(name, "") for name in names)
 
         apart = [*self._compute(wanted, ""), f"store(out, cell, {row(request.outputs)})"]
         if request.kind == "speeds":
@@ -248,7 +249,7 @@ class LoopSource:
         arguments = [self._symbol(argument, n) for argument in term.arguments]
         if isinstance(term.formula, str):
             return term.formula.format(*arguments)
-        return f"float(law{self.laws.index(name)}({', '.join(arguments)}))"
+        return f"np.float64(law{self.laws.index(name)}({', '.join(arguments)}))"
 
 
 def _tuple(items: Iterable[str]) -> str:
