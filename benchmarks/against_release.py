@@ -33,7 +33,7 @@ print(time.process_time() - began)
 """
 
 
-def seconds(source: Path, case: str, output: Path, changes="{}", warm="10 d", **more: str) -> float:
+def seconds(source: Path, case: str, output: Path, changes="{}", warm="", **more: str) -> float:
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
     path = Path(os.environ["PATANKAR_REFERENCE_DATA"]) / CASES[case]
     command = sys.executable, "-c", TIMED, str(path), str(output), changes, warm
@@ -61,15 +61,17 @@ def main(other: Path, jobs: list[str], folder: Path) -> None:
             if job == "compiling":
                 empty = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"), str(folder / name))
                 short = '{"time.duration": "1 h"}'
-                times[name] = seconds(source, "elements", output, short, "", **empty)
+                times[name] = seconds(source, "elements", output, short, **empty)
             else:
-                times[name] = seconds(source, job, output)
+                # A column's step is compiled only for a long run.
+                warm = "150 d" if job == "north_sea" else "2 d"
+                times[name] = seconds(source, job, output, warm=warm)
         gain = times["other"] / times["this"]
         print(
             f"{job}: {times['this']:.2f} s against {times['other']:.2f} s, {gain:.2f} times as fast"
         )
         if job == "elements":
-            seconds(sources["this"], job, folder / "tight.nc", '{"time.rtol": 2e-5}', "")
+            seconds(sources["this"], job, folder / "tight.nc", '{"time.rtol": 2e-5}')
             errors = (worst_error(folder / f"{job}_{n}.nc", folder / "tight.nc") for n in sources)
             print("Errors of the worst tracer: {:.1e} against {:.1e}".format(*errors), flush=True)
 

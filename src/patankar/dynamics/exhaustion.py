@@ -8,6 +8,7 @@ import numpy as np
 from patankar._arrays import Flags, Floats, Indices
 from patankar._calls import Call, bound_kernel
 from patankar._routines import When, new_flag
+from patankar._rows import Width, load, smaller, store
 from patankar.dynamics.finish import Finish
 from patankar.dynamics.rates import OceanRates
 from patankar.dynamics.transfers import Parties, Transfers
@@ -19,10 +20,13 @@ class Exhaustion:
 
     def __init__(self, rates: OceanRates, finish: Finish) -> None:
         self._finish, parties, ecosystem = finish, rates.parties, rates.ecosystem
+        # In a reversible ecosystem, a process whose rate is negative consumes its products.
+        taken = parties.change != 0 if ecosystem.reversible else parties.change < 0
         # A donor is empty where it holds as much as this: in the water, and on the floor.
-        on_floor = np.where(np.diff(parties.consumers.start) > 0, 0.0, -1.0)
+        on_floor = np.where(taken.any(axis=0), 0.0, -1.0)
         nothing = np.array([np.where(ecosystem.stoichiometry.sediment, -1.0, on_floor), on_floor])
-        self._fixed = rates.transport.grid.column_start, parties, nothing
+        width, column_start = rates.transport.width, rates.transport.grid.column_start
+        self._fixed = width, column_start, parties, nothing, np.empty((1, len(width)))
         self._empty, self.count = np.zeros(rates.shape, bool), new_flag()
         self.clearing = When(self.count, self._clear)
 
@@ -44,22 +48,27 @@ class Exhaustion:
 
 @bound_kernel
 def _find(
+    row: Width,
     column_start: Indices,
     parties: Parties,
     nothing: Floats,
+    nearest: Floats,
     y: Floats,
     rates: Transfers,
     empty: Flags,
     count: Indices,
 ) -> int:
-    (start, consumer, taken), edge_unknown = parties.consumers, parties.edge_unknown
-    new, width, one = 0, np.uint64(y.shape[1]), np.uint64(1)
+    (start, consumer, taken), edge_unknown = parties.involved, parties.edge_unknown
+    new, width, one = 0, np.uint64(len(row)), np.uint64(1)
     for column in range(len(column_start) - 1):
-        stop = np.uint64(column_start[column + 1])
-        for cell in range(np.uint64(column_start[column]), stop):
-            floor = np.uint64(cell + one == stop)
-            for k in range(width):
-                if y[cell, k] == nothing[floor, k] and not empty[cell, k]:
+        top, floor = np.uint64(column_start[column]), np.uint64(column_start[column + 1]) - one
+        gap = abs(load(row, y, floor) - load(row, nothing, 1))
+        for cell in range(top, floor):
+            gap = smaller(abs(load(row, y, cell) - load(row, nothing, 0)), gap)
+        store(nearest, 0, gap)
+        for k in range(width):
+            for cell in range(top, top if nearest[0, k] else floor + one):
+                if y[cell, k] == nothing[np.uint64(cell == floor), k] and not empty[cell, k]:
                     asked = False
                     for listed in range(start[k], start[k + one]):
                         asked |= taken[listed] * rates.processes[cell, consumer[listed]] > 0.0

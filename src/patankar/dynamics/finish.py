@@ -15,6 +15,7 @@ from patankar._calls import Call, Slot, bound_kernel
 from patankar._compiled import inlined
 from patankar._ranks import Ranks
 from patankar._routines import new_flag
+from patankar._rows import Width, load, store, width_of, zeros
 from patankar.dynamics.transfers import Parties, Transfers
 from patankar.integrate.networks.finish import is_spent, share_to_cut
 from patankar.ocean.transport import Grid
@@ -57,9 +58,10 @@ class Finish:
         self._positive = Limit(1.0, np.zeros(width), np.zeros(width), _NONE, _NONE)
         nothing, self._count = Transfers(cut[:0], cut[:0], _NONE), new_flag()
         self._slots: list[Slot[Any]] = [Slot(x) for x in (self._positive, nothing, cut, cut)]
-        given = grid, column.astype(np.uint32), parties, *self._slots, self._round, self._count
+        row = width_of(width)
+        given = row, grid, column.astype(np.uint32), parties, *self._slots, self._round, self._count
         self._finding_short = Call(
-            _find_short, self._slots[0], self._slots[3], self._round, self._own
+            _find_short, row, self._slots[0], self._slots[3], self._round, self._own
         )
         self._finding, self._applying = (
             Call(_find_cuts, *given),
@@ -112,43 +114,54 @@ class Finish:
 
 
 @inlined
-def _is_short(limit: Limit, y: Floats, cell: Integer, k: int) -> bool:
+def _is_short(limit: Limit, y: Floats, cell: Integer, k: Integer) -> bool:
     return bool(limit.sign * (y[cell, k] - limit.level[k]) < -limit.slack[k])
 
 
+@inlined
+def _any_short(width: Width, limit: Limit, y: Floats, cell: Integer) -> bool:
+    found = False
+    for k in range(np.uint64(len(width))):
+        found |= _is_short(limit, y, cell, k)
+    return found
+
+
 @bound_kernel
-def _find_short(limit: Limit, y: Floats, work: _Round, own: int) -> int:
+def _find_short(width: Width, limit: Limit, y: Floats, work: _Round, own: int) -> int:
     count = 0
     for cell in range(np.uint64(own)):
-        found = False
-        for k in range(np.uint64(y.shape[1])):
-            found |= _is_short(limit, y, cell, k)
         work.short[count], work.visits[cell] = cell, 0
-        count += found
+        count += _any_short(width, limit, y, cell)
     return count
 
 
 @inlined
 def _face(grid: Grid, column: Indices, cell: Integer, number: int) -> tuple[Integer, float]:
-    """Return a face of a cell, or -1, and the sign of what leaves the cell through it."""
-    top, floor = np.int64(grid.column_start[column[cell]]), grid.column_start[column[cell] + 1]
-    below = np.int64(cell) - np.int64(column[cell])
+    """Return a face of a cell, and the sign of what leaves the cell through it, or zero if none."""
+    own, one = np.uint64(column[cell]), np.uint64(1)
     if number == 0:
-        return (below - 1 if cell > top else -1), -1.0
+        return cell - own - one, -1.0 if cell > grid.column_start[own] else 0.0
     if number == 1:
-        return (below if cell + 1 < floor else -1), 1.0
-    side = np.int64(grid.side[grid.side_start[cell] + number - 2])
-    return side >> 1, 1.0 - 2.0 * (side & 1)
+        return cell - own, 1.0 if cell + one < grid.column_start[own + one] else 0.0
+    side = np.uint64(grid.side[grid.side_start[cell] + np.uint64(number - 2)])
+    return side >> one, 1.0 - 2.0 * (side & one)
 
 
 @inlined
-def _beyond(limit: Limit, amount: float, water: Floats, place: Integer, k: int) -> float:
+def _count_faces(grid: Grid, faces: Floats, cell: Integer) -> int:
+    sides = np.int64(grid.side_start[cell + np.uint64(1)] - grid.side_start[cell])
+    return int(sides) + 2 if len(faces) else 0
+
+
+@inlined
+def _beyond(limit: Limit, amount: float, water: Floats, place: Integer, k: Integer) -> float:
     """Return what a transfer moves beyond what its water would, were that at the level."""
     return float(amount - limit.level[k] * water[place]) if len(water) else amount
 
 
 @bound_kernel
 def _find_cuts(
+    width: Width,
     grid: Grid,
     column: Indices,
     parties: Parties,
@@ -159,29 +172,27 @@ def _find_cuts(
     work: _Round,
     listed_count: Indices,
 ) -> None:
-    faces, processes, edges = transfers
+    (faces, processes, edges), (start, process, taken) = transfers, parties.involved
+    one, unknowns = np.uint64(1), np.uint64(len(width))
     for place in range(listed_count[0]):
-        cell = np.int64(work.short[place])
+        cell = np.uint64(work.short[place])
         work.visits[cell] += 1
-        sides = np.int64(grid.side_start[cell + 1] - grid.side_start[cell])
-        for k in range(y.shape[1]):
+        for k in range(unknowns):
             if not _is_short(limit, y, cell, k):
                 continue
             given = 0.0
-            for number in range(sides + 2 if len(faces) else 0):
+            for number in range(_count_faces(grid, faces, cell)):
                 face, outward = _face(grid, column, cell, number)
-                if face >= 0:
+                if outward:
                     moved = _beyond(limit, faces[face, k], limit.through_faces, face, k)
                     given += max(limit.sign * outward * moved, 0.0)
-            for process in range(len(parties.change)):
-                given += max(-parties.change[process, k] * processes[cell, process], 0.0)
-            for listed in range(parties.edge_start[cell], parties.edge_start[cell + 1]):
+            for listed in range(start[k], start[k + one]):
+                given += max(taken[listed] * processes[cell, process[listed]], 0.0)
+            for listed in range(parties.edge_start[cell], parties.edge_start[cell + one]):
                 entry = parties.edge[listed]
-                if parties.edge_unknown[entry] == cell * y.shape[1] + k:
-                    given += max(
-                        -limit.sign * _beyond(limit, edges[entry], limit.through_edges, entry, k),
-                        0.0,
-                    )
+                if parties.edge_unknown[entry] == cell * unknowns + k:
+                    moved = _beyond(limit, edges[entry], limit.through_edges, entry, k)
+                    given += max(-limit.sign * moved, 0.0)
             owed = work.owed[cell, k] = abs(y[cell, k] - limit.level[k])
             if given > 0.0:
                 visits = int(work.visits[cell])
@@ -193,6 +204,7 @@ def _find_cuts(
 
 @bound_kernel
 def _apply_cuts(
+    width: Width,
     grid: Grid,
     column: Indices,
     parties: Parties,
@@ -205,78 +217,74 @@ def _apply_cuts(
     own: int,
 ) -> int:
     """Return the count of cells that are short now, and list them."""
-    (faces, processes, edges), width, touched = transfers, y.shape[1], 0
+    (faces, processes, edges), touched = transfers, 0
+    one, unknowns = np.uint64(1), np.uint64(len(width))
     for place in range(listed_count[0]):
-        cell = np.int64(work.short[place])
-        sides = np.int64(grid.side_start[cell + 1] - grid.side_start[cell])
-        for k in range(width):
+        cell = np.uint64(work.short[place])
+        for k in range(unknowns):
             if work.cut[cell, k] == 0.0:
                 continue
             touched = _touch(work, cell, touched)
-            _cut_processes(parties.change, processes, capacity, y, work.cut, cell, k)
-            for number in range(sides + 2 if len(faces) else 0):
+            _cut_processes(width, parties, processes, capacity, y, work.cut, cell, k)
+            for number in range(_count_faces(grid, faces, cell)):
                 face, outward = _face(grid, column, cell, number)
-                moved = (
-                    _beyond(limit, faces[face, k], limit.through_faces, face, k)
-                    if face >= 0
-                    else 0.0
-                )
+                if not outward:
+                    continue
+                moved = _beyond(limit, faces[face, k], limit.through_faces, face, k)
                 if limit.sign * outward * moved > 0.0:
-                    refund, receiver = (
-                        work.cut[cell, k] * moved,
-                        np.int64(grid.faces[face, int(outward > 0)]),
-                    )
+                    refund = work.cut[cell, k] * moved
+                    receiver = np.uint64(grid.faces[face, np.uint64(outward > 0)])
                     faces[face, k] -= refund
                     y[cell, k] += outward * refund / capacity[cell, k]
                     y[receiver, k] -= outward * refund / capacity[receiver, k]
                     touched = _touch(work, receiver, touched)
-        for listed in range(parties.edge_start[cell], parties.edge_start[cell + 1]):
+        for listed in range(parties.edge_start[cell], parties.edge_start[cell + one]):
             entry = parties.edge[listed]
-            k = parties.edge_unknown[entry] - cell * width
+            k = parties.edge_unknown[entry] - cell * unknowns
             moved = _beyond(limit, edges[entry], limit.through_edges, entry, k)
             if limit.sign * moved < 0.0:
                 edges[entry] -= work.cut[cell, k] * moved
                 y[cell, k] -= work.cut[cell, k] * moved / capacity[cell, k]
-    count = 0
-    for place in range(touched):
-        cell, found = np.int64(work.touched[place]), False
-        for k in range(width):
+    for place in range(listed_count[0]):
+        cell = np.uint64(work.short[place])
+        for k in range(unknowns):
             if work.cut[cell, k] and is_spent(y[cell, k] - limit.level[k], work.owed[cell, k]):
                 y[cell, k] = limit.level[k]
-            found |= _is_short(limit, y, cell, k)
-            work.cut[cell, k] = 0.0
+        store(work.cut, cell, zeros(width))
+    count = 0
+    for place in range(touched):
+        cell = np.uint64(work.touched[place])
         work.is_touched[cell], work.short[count] = False, cell
-        count += bool(found and cell < own)
+        count += _any_short(width, limit, y, cell) & bool(np.int64(cell) < own)
     return count
 
 
 @inlined
 def _cut_processes(
-    change: Floats,
+    width: Width,
+    parties: Parties,
     extents: Floats,
     capacity: Floats,
     y: Floats,
     cut: Floats,
     cell: Integer,
-    donor: int,
+    donor: Integer,
 ) -> None:
     """Weight those in which this donor is the first with the least weight."""
-    for process in range(len(change)):
+    change, (start, involved, taken), own = parties.change, parties.involved, cut[cell, donor]
+    for listed in range(start[donor], start[donor + np.uint64(1)]):
+        process = involved[listed]
         extent = extents[cell, process]
-        if not change[process, donor] * extent < 0.0:
+        if not taken[listed] * extent > 0.0:
             continue
-        limits = True
-        for k in range(y.shape[1]):
-            ahead = cut[cell, k] > cut[cell, donor] or (
-                cut[cell, k] == cut[cell, donor] and k < donor
-            )
-            limits &= not (ahead and change[process, k] * extent < 0.0)
-        if limits:
-            refund = cut[cell, donor] * extent
-            extents[cell, process] -= refund
-            for k in range(y.shape[1]):
-                if change[process, k]:
-                    y[cell, k] -= change[process, k] * refund / capacity[cell, k]
+        yields = False
+        for k in range(np.uint64(len(width))):
+            ahead = (cut[cell, k] > own) | ((cut[cell, k] == own) & (k < donor))
+            yields |= ahead & (change[process, k] * extent < 0.0)
+        if not yields:
+            extents[cell, process] -= own * extent
+            returned = load(width, change, process) * (own * extent) / load(width, capacity, cell)
+            store(y, cell, load(width, y, cell) - returned)
 
 
 @inlined

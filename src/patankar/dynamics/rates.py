@@ -45,9 +45,7 @@ class OceanRates:
         self.shape = self.mesh.cells, table.width
         own = len(ranks.own(np.empty(self.mesh.cells)))
         self.exchanges = Exchanges(exchanges, table, own * table.width)
-        self.parties = Parties.of(
-            table.change, self.exchanges.unknown, self.mesh.cells, ecosystem.reversible
-        )
+        self.parties = Parties.of(table.change, self.exchanges.unknown, self.mesh.cells)
         inputs: list[Field | Flow] = [*fields, self.flow]
         self.varying = [field for field in inputs if not field.steady]
         self.autonomous = not (self.varying or ecosystem.uses_time or self.exchanges.periods)

@@ -39,8 +39,8 @@ class Transfers(NamedTuple):
         )
 
 
-class Consumers(NamedTuple):
-    """The processes that can take from each unknown, as compressed rows."""
+class Involved(NamedTuple):
+    """The processes that change each unknown, as compressed rows."""
 
     start: Indices
     process: Indices
@@ -54,18 +54,18 @@ class Parties(NamedTuple):
     edge_unknown: Indices  #: of each entry of the exchanges, in the flattened state
     edge_start: Indices  #: the entries of each cell, as compressed rows
     edge: Indices
-    consumers: Consumers
+    involved: Involved
 
     @classmethod
-    def of(cls, change: Floats, edge_unknown: Indices, cells: int, reversible: bool) -> "Parties":
+    def of(cls, change: Floats, edge_unknown: Indices, cells: int) -> "Parties":
         cell = edge_unknown // change.shape[1]
         start = np.append(0, np.bincount(cell, minlength=cells).cumsum())
         tables = edge_unknown, start, np.argsort(cell, kind="stable")
-        donor, process = np.nonzero(change.T != 0 if reversible else change.T < 0)
+        donor, process = np.nonzero(change.T)
         first = np.searchsorted(donor, np.arange(change.shape[1] + 1)).astype(np.uint32)
-        consumers = Consumers(first, process.astype(np.uint32), -change[process, donor])
+        involved = Involved(first, process.astype(np.uint32), -change[process, donor])
         edges = (table.astype(np.uint32) for table in tables)
-        return cls(np.ascontiguousarray(change), *edges, consumers)
+        return cls(np.ascontiguousarray(change), *edges, involved)
 
 
 def adding_up(

@@ -25,6 +25,7 @@ from patankar.ocean.mesh import Layout
 
 #: Format 1 lacks the curve of the last step, and its progress has `next_step` for `stepping`.
 STATE_FORMAT = 2
+_HEADER_BYTES = 120  # for a variable
 
 
 @dataclass
@@ -53,8 +54,9 @@ def write_state_file(
     arrays |= {f"tracer_{name}": values[order] for name, values in state.tracers.items()}
     arrays |= {f"sum_{name}": values[order] for name, values in state.sums.items()}
     if state.curve is not None:
-        for knot, unknown in np.ndindex(len(state.curve), state.curve.shape[2]):
-            arrays[f"curve_{knot}_{unknown}"] = state.curve[knot, order, unknown]
+        for knot, values in enumerate(state.curve):
+            rows = values.take(order, axis=0).T.copy()
+            arrays |= {f"curve_{knot}_{unknown}": row for unknown, row in enumerate(rows)}
     texts = {
         "patankar_version": state.version,
         "patankar_case": state.case,
@@ -63,7 +65,8 @@ def write_state_file(
         "progress": json.dumps(state.progress),
     }
     # In memory, so that a full disk is an ordinary error of an ordinary write.
-    file = netCDF4.Dataset("state", "w", format=CLASSIC, memory=1)
+    room = sum(array.nbytes for array in arrays.values())
+    file = netCDF4.Dataset("state", "w", format=CLASSIC, memory=room + 1)
     file.set_fill_off()
     file.setncatts({"patankar_state_format": np.int32(STATE_FORMAT), **texts})
     add_grid(file)
@@ -74,8 +77,12 @@ def write_state_file(
     file.checksum = _checksum(arrays | shown, texts["progress"])
     cell = "wet_cell" if "cell" in file.dimensions else "cell"
     file.createDimension(cell, len(order))
+    # A header that grows moves all the data. One that shrinks leaves its room behind.
+    file.room = " " * sum(len(name) + _HEADER_BYTES for name in arrays)
     for name in arrays:
         variable = file.createVariable(name, "f8", (cell,))
+        if "room" in file.ncattrs():
+            file.delncattr("room")
         if name.startswith("tracer_"):
             variable.units = state.units[name.removeprefix("tracer_")]
     for name, values in arrays.items():
@@ -83,7 +90,7 @@ def write_state_file(
     content = bytes(file.close())
     size = first_offset(content) + sum(array.nbytes for array in (arrays | shown).values())
     with replacing(path) as draft:
-        draft.write_bytes(content[:size])
+        draft.write_bytes(memoryview(content)[:size])
 
 
 def read_state_file(path: Path, layout: Layout, key: str) -> State:
