@@ -11,7 +11,9 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREA
 
 import argparse
 import resource
+import time
 from concurrent.futures import ProcessPoolExecutor
+from copy import copy
 from functools import partial
 from statistics import geometric_mean
 
@@ -23,6 +25,30 @@ from scipy.integrate import solve_ivp
 from patankar._arrays import Floats
 
 ERROR = 1e-4  # of the largest value
+LIMIT = 20.0  # Seconds after which a run of SciPy's BDF or of a named solver is given up.
+
+
+def limited(function):
+    """Return the same function, which raises TimeoutError once the limit has passed from now."""
+    deadline = time.process_time() + LIMIT
+
+    def call(*arguments):
+        if time.process_time() > deadline:
+            raise TimeoutError
+        return function(*arguments)
+
+    return call
+
+
+def within_limit(measure) -> float:
+    try:
+        return measure()
+    except TimeoutError:
+        return LIMIT
+
+
+def shown(times: list[float]) -> str:
+    return " | ".join(f"over {LIMIT:g}" if each == LIMIT else f"{each:.2f}" for each in times)
 
 
 def ours(problem: Problem, rtol: float) -> Floats:
@@ -42,7 +68,7 @@ def cvode(problem: Problem, slope, rtol: float) -> Floats:
 
 def bdf(problem: Problem, slope, jacobian, rtol: float) -> Floats:
     options = {"jac": jacobian, "rtol": rtol, "atol": rtol / 100, "t_eval": [problem.end]}
-    return solve_ivp(slope, (0, problem.end), problem.y0, "BDF", **options).y[:, -1]
+    return solve_ivp(limited(slope), (0, problem.end), problem.y0, "BDF", **options).y[:, -1]
 
 
 def rivals(names: list[str], size: float) -> None:
@@ -57,18 +83,24 @@ def rivals(names: list[str], size: float) -> None:
         def error(y: Floats, truth: Floats = truth) -> float:
             return float(np.abs(y - truth).max() / truth.max())
 
-        PROBLEMS[name](5000).solve()  # Compiling is not part of the work.
-        seconds, y = clocked(partial(ours, problem, 1e-3), 2)
+        seconds, y = clocked(partial(ours, problem, 1e-3), 3)  # The first may compile.
         times = [
             seconds_for(partial(ours, problem), error, ERROR, 3e-3, 2),
             seconds_for(partial(cvode, problem, slope), error, ERROR, 3e-5, 2),
-            seconds_for(partial(bdf, problem, slope, jacobian), error, ERROR, 1e-4),
+            within_limit(
+                partial(seconds_for, partial(bdf, problem, slope, jacobian), error, ERROR, 1e-4)
+            ),
         ]
         gains.append([min(times[1:]) / times[0], times[1] / times[0], times[2] / times[0]])
-        shown = " | ".join(f"{each:.2f}" for each in times)
-        print(f"| `{name}` | {seconds:.2f}, {error(y):.0e} | {shown} |", flush=True)
+        print(f"| `{name}` | {seconds:.2f}, {error(y):.0e} | {shown(times)} |", flush=True)
     for rival, column in zip(("the better", "CVODE", "BDF"), np.transpose(gains), strict=True):
         print(f"Speed over {rival}: mean {geometric_mean(column):.2f}, least {min(column):.2f}")
+
+
+def _with_solver(problem: Problem, choice: str) -> float:
+    problem = copy(problem)
+    problem.production = limited(problem.production)
+    return clocked(partial(problem.solve, linear_solver=choice))[0]
 
 
 def solvers(names: list[str], size: float) -> None:
@@ -77,9 +109,9 @@ def solvers(names: list[str], size: float) -> None:
     for name in names:
         problem, times = PROBLEMS[name](size), []
         for choice in choices:
-            PROBLEMS[name](2000).solve(linear_solver=choice)
-            times.append(clocked(partial(problem.solve, linear_solver=choice))[0])
-        print(f"| `{name}` | {' | '.join(f'{each:.2f}' for each in times)} |", flush=True)
+            PROBLEMS[name](5000).solve(linear_solver=choice)
+            times.append(within_limit(partial(_with_solver, problem, choice)))
+        print(f"| `{name}` | {shown(times)} |", flush=True)
 
 
 def _at_size(name: str, size: float) -> str:

@@ -27,7 +27,7 @@ from patankar.integrate.stages.system import Scheme, System
 from patankar.linear.choice import SolverName, check_solver_name
 
 _DEFAULT_RTOL, _FIXED_ORDER = 1e-3, 3
-# Under these tolerances the order rises to 5 and to 7. For few unknowns it starts at 5.
+# The order is 5, and 7 under the second tolerance. Over the first, many unknowns may lower it to 3.
 _TIGHT, _TIGHTER, _MANY = 5e-4, 3e-7, 1000
 
 
@@ -62,6 +62,7 @@ class Stepper:
         The counts of `Solution`, so far.
     """
 
+    _stops: list[float]
     _y: Floats | None
     _within: Callable[[float], Floats] | None
     _watch: CrawlWatch | None
@@ -220,6 +221,8 @@ class Stepper:
 
     def _stepped(self) -> None:
         self._y, integrator = None, self._integrator
+        if isinstance(integrator, NetworkIntegrator) and integrator.nodes < self._nodes:
+            self.method, self._nodes = MPDeC(2 * integrator.nodes - 1), integrator.nodes
         if self._watch:
             self._watch.look(self.nstep, self.t, integrator.state.longest, integrator.strain)
 
@@ -241,7 +244,7 @@ class Stepper:
         adaptive = {name: value for name, value in adaptive.items() if value is not None}
         self._end, self._before, state = span[1], (span[0], y), StepState(span[0])
         self._y = self._within = None
-        self._stops = []
+        self._stops, self._nodes = [], 0
         if t_stops is not None:
             self._stops = np.unique(arguments.as_times("t_stops", t_stops)).tolist()
         if span[0] in self._stops:
@@ -263,12 +266,13 @@ class Stepper:
             )
         if "first_step" in adaptive:
             state.length = arguments.as_length("first_step", adaptive.pop("first_step"))
-        loose = len(y) > _MANY and tolerance.tightest > _TIGHT
-        self.method = as_scheme(method, 3 if loose else 5 if tolerance.tightest > _TIGHTER else 7)
+        self.method = as_scheme(method, 5 if tolerance.tightest > _TIGHTER else 7)
         if isinstance(self.method, MPDeC) and (nodes := self.method._radau_nodes):
-            jacobian = _as_jacobian(adaptive.get("jac"), rates.args)
+            jacobian, self._nodes = _as_jacobian(adaptive.get("jac"), rates.args), nodes
             given = nodes, tolerance, state, linear_solver, jacobian, adaptive.get("jac_sparsity")
             self._integrator = NetworkIntegrator(rates, span, y, *given)
+            loose = len(y) > _MANY and tolerance.tightest > _TIGHT
+            self._integrator.may_lower_order = loose and method is None
         else:
             _warn_of_unused(f"{self.method!r} takes no Jacobian", adaptive)
             system = _stage_system(rates, linear_solver)

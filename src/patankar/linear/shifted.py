@@ -21,14 +21,12 @@ from patankar.linear.krylov import BiCGStab
 from patankar.linear.multigrid import multigrid_cycle, quietly
 from patankar.linear.splitting import Splitting, factor_incompletely, multiply, sweep
 
-#: The residual that an iterative solve may leave, in tolerances.
-_RESIDUAL = 0.04
 _MOST_APPLICATIONS = {"incomplete": 300, "line": 600, "amg": 60}
 # Factors serve a shift within the first ratio of their own, and a hierarchy within the second.
 _NEAR, _FAR = 1.2, 4.0
 _ALWAYS_DIRECT = 1500
 # Costs, in applications of the incomplete factors: a solve by multigrid, and its set-up.
-_MULTIGRID = 45.0, 300.0
+_MULTIGRID = 65.0, 450.0
 _MOST_FILL = 2e8
 
 
@@ -45,6 +43,7 @@ class ShiftedMatrix:
         if self._automatic:
             direct = len(capacity) <= _ALWAYS_DIRECT and not self._tridiagonal
             self.method = "lu" if direct else "incomplete"
+        self.residual = 0.04  #: what an iterative solve may leave, in tolerances
         self._next, self.factorisations = self.method, 0
         self._shift = self._hierarchy_shift = 0.0
         self._factors: Any = None
@@ -94,7 +93,7 @@ class ShiftedMatrix:
             return True
         krylov, most = self._krylov, _MOST_APPLICATIONS[self.method]
         size = krylov.start(values, self._mass, weight)
-        tolerance = max(min(_RESIDUAL, 0.3 * size), 1e-10 * size)
+        tolerance = max(min(self.residual, 0.3 * size), 1e-10 * size)
         product = partial(multiply, self.negated, self._diagonal)
         solved = krylov.solve(product, self._factors, values, tolerance, most)
         if self.method == "amg" and self._krylov.applications > most // 4:
@@ -131,7 +130,7 @@ class ShiftedMatrix:
         work = min(size * band**2, 10 * size * band + 12 * band**3)
         rivals = {"amg": _MULTIGRID}
         if fill < _MOST_FILL:
-            rivals["lu"] = (1 + 0.6 * fill / entries, 25 + (20 * fill + 0.2 * work) / entries)
+            rivals["lu"] = (1 + 0.9 * fill / entries, 40 + (30 * fill + 0.3 * work) / entries)
         return rivals
 
     def _hierarchy(self) -> Any:

@@ -35,6 +35,10 @@ SMALL = 40
 _NOTHING = np.empty(0), np.empty((0, 0))
 # After this many attempts have diverged, the pattern of the Jacobian is checked once more.
 _FIRST_DOUBT = 8
+# The order falls once steps have had, in all, this many corrections beyond so many each.
+_MOST_EXCESS, _MANY_CORRECTIONS = 5.0, 3.7
+# After a first step with less error than this, the next may grow twice as much as others.
+_FAR_TOO_SHORT = 3e-5
 
 
 class _CompiledMarch:
@@ -71,17 +75,15 @@ class NetworkIntegrator:
         self._rates, self._source = rates, PythonSource(rates, jacobian)
         self._tolerance, self._solver_name, self._sparsity = tolerance, linear_solver, jac_sparsity
         self.is_small = 0 < len(y) <= SMALL and linear_solver in ("auto", "lu")
-        # The estimate is of a lower order than the step, so the true error is far below it.
-        state.convergence = min(0.05, 3 * tolerance.tightest ** ((nodes - 1) / (nodes + 1)))
-        state.convergence = max(state.convergence, min(3e-15 / tolerance.tightest, 0.3))
-        state.spare_corrections = 2 + 2 * nodes
         parts = state, Forcing(span[0], span[0]), Cursor(span[1]), Work(), Notes(rates.signed)
         self._records: list[Any] = [as_record(part) if self.is_small else part for part in parts]
         views: list[Any] = [quick_view(part) if self.is_small else part for part in self._records]
         self.state, _, self.cursor, self.work, self._notes = views
-        self._rule, self._stages = radau(nodes), Stages.starting_from(y, nodes)
+        self._use_nodes(nodes, y)
+        #: Whether it may go down to two nodes, where more need too many corrections.
+        self.may_lower_order = False
         self._run: Run | None = None
-        self._doubt = _FIRST_DOUBT
+        self._doubt, self._excess, self._solves = _FIRST_DOUBT, 0.0, 0
         if self.is_small:
             self._first = [(view, bytes(view)) for view in views]
             self._build_small()
@@ -146,7 +148,30 @@ class NetworkIntegrator:
         assert self._run is not None
         return np.abs(self._stages.change) * self._run.system.scale.weight
 
+    def _use_nodes(self, nodes: int, y: Floats) -> None:
+        self.nodes, self._rule, self._stages = nodes, radau(nodes), Stages.starting_from(y, nodes)
+        # The estimate is of a lower order than the step, so the true error is far below it.
+        state, tightest = self.state, self._tolerance.tightest
+        convergence = min(0.05, 3 * tightest ** ((nodes - 1) / (nodes + 1)))
+        state.convergence = max(convergence, min(3e-15 / tightest, 0.3))
+        state.spare_corrections = 2 + 2 * nodes
+
+    def _review_order(self) -> None:
+        """Where the Jacobian changes much within a step, as at a sharp front, two nodes do best."""
+        corrections, self._solves = (self.work.solves - self._solves) / self.nodes, self.work.solves
+        self._excess = max(self._excess + corrections - _MANY_CORRECTIONS, 0.0)
+        if self._excess > _MOST_EXCESS and self._run is not None:
+            system, self._run, self.may_lower_order = self._run.system, None, False
+            parts = system.network, system.source, system.solver, system.slopes, system.scale
+            del system  # Its arrays make room for the new ones.
+            self._use_nodes(2, self._stages.y)
+            self._assemble(*parts)
+            restart(self.state)
+            self.state.length /= 2
+
     def _march_large(self, times: Floats, states: Floats) -> int:
+        if self.may_lower_order:
+            self._review_order()
         while True:
             try:
                 if self._run is None or self._run.system.rates.shape[1] != self._rates.count:
@@ -156,7 +181,10 @@ class NetworkIntegrator:
                     self._build_large(self._run.system.slopes)
                 assert self._run is not None and isinstance(self._run.system.solver, SparseSolver)
                 self.state.least_growth = self._run.system.solver.matrix.least_growth
-                return march(self._run, times, states)
+                outcome = march(self._run, times, states)
+                if self.work.steps == 1 and self.state.error < _FAR_TOO_SHORT:
+                    self.state.length *= 2
+                return outcome
             except PatternGrewError:
                 continue
 
@@ -209,7 +237,10 @@ class NetworkIntegrator:
         system: Any = NetworkSystem.of(network, source, solver, slopes, scale, *records)
         self._source.attach(network, system.gross[0], self.is_small)
         if not self.is_small:
-            system = ExtrapolatingSystem(system, self._rule.knots, state, solver.matrix.add_product)
+            # Extrapolation through more knots makes more of what a solve has left.
+            solver.matrix.residual = 0.04 if self.nodes < 3 else 0.012
+            given = self._rule, self._stages, state, solver.matrix.add_product
+            system = ExtrapolatingSystem(system, *given)
         self._run = Run(system, self._rule, self._stages, state, forcing, cursor)
 
     def _failure(self, outcome: int) -> BaseException:

@@ -31,9 +31,10 @@ class RateJacobian(NamedTuple):
         return cls(columns, each, each[:-1])
 
     @classmethod
-    def sparse(cls, by_transfer: Compressed, size: int) -> "RateJacobian":
-        columns = by_transfer.transposed(size)
-        columns.value[:] = 0.0
+    def sparse(cls, by_transfer: Compressed, by_unknown: Compressed) -> "RateJacobian":
+        """Take a pattern, given both ways."""
+        size = len(by_unknown.start) - 1
+        columns = by_unknown._replace(value=np.zeros(len(by_unknown.value)))
         colour = _colour(by_transfer.start, by_transfer.column, columns.start, columns.column)
         each = Compressed(np.arange(size + 1, dtype=np.uint32), colour, np.zeros(size))
         return cls(columns, *each.transposed(int(colour.max()) + 1)[:2])

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from patankar._arrays import Floats
 from patankar._portable import loop, portable
 from patankar.integrate.network import tendency
-from patankar.integrate.networks.system import NetworkSystem
+from patankar.integrate.networks.system import NetworkSystem, copy
 
 # A step is active if the rates change by this share of the most that they have in any.
 _ACTIVE = 0.03
@@ -51,9 +51,12 @@ def observe(system: NetworkSystem, forcing: Forcing, start: float, end: float, y
         forcing.rejected, forcing.watch_until = system.work.rejected, steps + _WATCHED
     if not (forcing.known or steps < forcing.watch_until or steps & (steps - 1) == 0):
         return
-    if not system.read_rates(start, y, system.rates[-2]):
+    if not system.notes.empties:  # The step's last rates have no weights, and need no new read.
+        y = system.traced
+        copy(system.rates[-3], system.rates[-2])
+    elif not system.read_rates(end, y, system.rates[-2]):
         return
-    change = _change_since(system, end, y)
+    change = _change_since(system, start, y)
     forcing.known |= change > 0
     if change * (end - start) > 1e-3 and change > _ACTIVE * _strongest(system, forcing):
         if change > _strongest(system, forcing):

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from patankar._arrays import Flags, Floats
+from patankar._compiled import kernel
 from patankar.errors import InputError
 from patankar.integrate.network import Compressed, Network, count_transfers
 from patankar.integrate.networks import jacobian
@@ -36,11 +37,10 @@ def typical_state(y: Floats, floor: Floats) -> Floats:
 
 def detect(network: Network, read: Read, y: Floats, known: RateJacobian | None) -> RateJacobian:
     size, count, parties = len(y), count_transfers(network), network.by_transfer
-    slopes = known or RateJacobian.sparse(parties, size)
+    slopes = known or RateJacobian.sparse(parties, network.by_unknown)
     random, gross = np.random.default_rng(0), np.zeros((2, 2 * count + 1))
     if not count or not read(y, gross[0]):
         return slopes
-    anchor = np.append(parties.column, 0)[parties.start[:-1]].astype(np.int64)
 
     def changed_by(j: int) -> Flags:
         nudged = y.copy()
@@ -62,6 +62,7 @@ def detect(network: Network, read: Read, y: Floats, known: RateJacobian | None) 
             near = _ones(parties.matrix(size))
             more = sparse.diags_array(1.0 * wrong) @ kept @ near.T @ near
         else:
+            anchor = np.append(parties.column, 0)[parties.start[:-1]].astype(np.int64)
             edges = np.linspace(0, size, _SAMPLES + 1).astype(int)
             found = [
                 j - anchor[wrong & changed_by(j)] for j in random.integers(edges[:-1], edges[1:])
@@ -113,10 +114,26 @@ def _unexplained(
     nudged = y * (1 + _NUDGE * random.uniform(-1, 1, len(y)))
     if not read(nudged, gross[1]):
         return np.zeros(count, bool)
-    matrix, change = slopes.by_unknown.matrix(count).T, gross[1] - gross[0]
-    miss = np.abs(change[:-1:2] - change[1::2] - matrix @ (nudged - y))
-    noise = _ROUNDING * (np.abs(gross[0, :-1:2]) + np.abs(gross[0, 1::2]))
-    return np.asarray(miss > _UNEXPLAINED * _NUDGE * (abs(matrix) @ y) + noise)
+    return _missed(slopes.by_unknown, y, nudged, gross)
+
+
+@kernel
+def _missed(slopes: Compressed, y: Floats, nudged: Floats, gross: Floats) -> Flags:
+    """``gross`` has the rates at the two states. Its second row is written over."""
+    before, after = gross[0], gross[1]
+    for k in range(0, len(before) - 1, 2):
+        after[k] = (after[k] - before[k]) - (after[k + 1] - before[k + 1])
+        after[k + 1] = _ROUNDING * (abs(before[k]) + abs(before[k + 1]))
+    for j in range(len(y)):
+        for entry in range(slopes.start[j], slopes.start[j + 1]):
+            k, slope = 2 * slopes.column[entry], slopes.value[entry]
+            after[k] -= slope * (nudged[j] - y[j])
+            after[k + 1] += _UNEXPLAINED * _NUDGE * abs(slope) * y[j]
+    wrong = np.zeros(len(before) // 2, np.bool_)
+    for k in range(len(wrong)):
+        wrong[k] = abs(after[2 * k]) > after[2 * k + 1]
+        after[2 * k] = after[2 * k + 1] = 0.0
+    return wrong
 
 
 def _ones(matrix: Any) -> sparse.csr_array:
@@ -127,4 +144,4 @@ def _ones(matrix: Any) -> sparse.csr_array:
 def _of_pattern(matrix: Any) -> RateJacobian:
     matrix = sparse.csr_array(matrix)
     rows = Compressed.of(matrix.indptr, matrix.indices, matrix.data)
-    return RateJacobian.sparse(rows, matrix.shape[1])
+    return RateJacobian.sparse(rows, rows.transposed(matrix.shape[1]))

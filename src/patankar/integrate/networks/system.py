@@ -123,9 +123,12 @@ class NetworkSystem(NamedTuple):
         return LIMITED if new else VALID
 
     def read_rates(self, time: float, y: Floats, rates: Floats) -> bool:
+        return self.read_through(time, y, self.traced, rates)
+
+    def read_through(self, time: float, y: Floats, traced: Floats, rates: Floats) -> bool:
         self.work.evaluations += 1
-        empty.leave_trace(y, self.scale.weight, self.empty, self.stock, self.traced)
-        self.notes.lowest = self.source.read(time, self.traced, rates)
+        empty.leave_trace(y, self.scale.weight, self.empty, self.stock, traced)
+        self.notes.lowest = self.source.read(time, traced, rates)
         return self.notes.lowest <= 0
 
     def linearise(self, node: int, time: float, y: Floats) -> None:
@@ -182,7 +185,7 @@ class NetworkSystem(NamedTuple):
         if factor < 2 / length:  # A correction of the size of its unknown is not a frozen one.
             return True
         secant.place_probe(state, correction, factor, probe)
-        if not self.read_rates(self.notes.time, probe, self.rates[-1]):
+        if not self.read_through(self.notes.time, probe, probe, self.rates[-1]):
             return True
         _subtract(self.rates[-1], self.rates[last], self.rates[-1])
         tendency(self.network, self.rates[-1], probe)
