@@ -26,7 +26,7 @@ from patankar.linear.splitting import count_offsets
 _LOOKS = 4
 # From this size on, pairs are grouped by any offset that this share of the unknowns has.
 _MANY, _COMMON = 5000, 0.1
-_NOWHERE = 2**32 - 1
+_NOWHERE, _SHORTEST_RUN = 2**32 - 1, 24
 
 
 class MatrixRates(Rates):
@@ -53,7 +53,7 @@ class MatrixRates(Rates):
         self._known = sparse.csr_array((size, size), dtype=np.int32)  # Each pair's number.
         self._layout: tuple[Any, ...] = ()  # Of the last matrix, which the next mostly shares.
         self._origins = np.empty(0, np.uint32)
-        self._repeats = np.empty((0, 2), np.uint32)
+        self._repeats = self._runs = np.empty((0, 2), np.uint32)
         self._unread: Any = None
         self._values = np.empty(0)
         self._copies = False  # A source may write over the array that production has returned.
@@ -77,7 +77,7 @@ class MatrixRates(Rates):
         self._values = np.ascontiguousarray(as_floats("production", values, time))
         if len(self._repeats) or (self._copies and self.is_open):
             self._values = _add_repeats(self._values, self._repeats)
-        found = _gather_net(self._values, self._origins, net)
+        found = _gather_net(self._values, self._origins, self._runs, net)
         if not self.is_open:
             return found
         edges = self._edges
@@ -160,6 +160,7 @@ class MatrixRates(Rates):
                 rows, columns, known.indptr, known.indices, known.data, self._origins
             )
             if found:
+                self._runs = _runs(self._origins)
                 return len(self.pairs) > count
             self._add_pairs(np.minimum(rows, columns), np.maximum(rows, columns))
 
@@ -268,13 +269,41 @@ def _gather(values: Floats, origins: Indices, gross: Floats) -> None:
 
 
 @kernel
-def _gather_net(values: Floats, origins: Indices, net: Floats) -> float:
-    least = nothing = 0.0
-    for k in range(np.uint64(len(origins) // 2)):
-        first, second = origins[k + k], origins[k + k + np.uint64(1)]
-        forth = 0.0 if first == _NOWHERE else values[first]
-        back = 0.0 if second == _NOWHERE else values[second]
-        net[k] = rate = forth - back
-        if not (forth >= 0.0 and back >= 0.0 and abs(rate) < math.inf):
-            least, nothing = -1.0, nothing + 0.0 * rate
-    return least + nothing
+def _runs(origins: Indices) -> Indices:
+    """Return the start and end of each run of pairs whose rates are stored one after another.
+
+    The last is an empty one, at the end.
+    """
+    count = len(origins) // 2
+    runs, found, first = np.zeros((count // _SHORTEST_RUN + 1, 2), np.uint32), 0, 0
+    for k in range(1, count + 1):
+        follows = k < count
+        for place in range(2 * k, 2 * k + 2 * follows):
+            before = np.int64(origins[place - 2])
+            follows &= origins[place] == before + (before != _NOWHERE)
+        if not follows:
+            if k - first >= _SHORTEST_RUN:
+                runs[found, 0], runs[found, 1], found = first, k, found + 1
+            first = k
+    runs[found, 0] = runs[found, 1] = count
+    return runs[: found + 1]
+
+
+@kernel
+def _gather_net(values: Floats, origins: Indices, runs: Indices, net: Floats) -> float:
+    """Return as `take_net` does."""
+    found, done = 0.0, np.uint64(0)
+    for run in range(len(runs)):
+        begin, end = np.int64(runs[run, 0]), np.int64(runs[run, 1])
+        for k in range(done, np.uint64(begin)):
+            first, second = origins[k + k], origins[k + k + np.uint64(1)]
+            forth = 0.0 if first == _NOWHERE else values[first]
+            back = 0.0 if second == _NOWHERE else values[second]
+            net[k] = rate = forth - back
+            if not (forth >= 0.0 and back >= 0.0 and abs(rate) < math.inf):
+                found += 0.0 * rate - 1.0
+        if begin < end:  # A slice from nowhere is empty.
+            one, other, count = origins[2 * begin], origins[2 * begin + 1], end - begin
+            found += take_net(values[one:][:count], values[other:][:count], net[begin:end])
+        done = np.uint64(end)
+    return found
