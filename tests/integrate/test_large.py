@@ -1,11 +1,14 @@
 """Method-of-lines systems: their solvers, Jacobians, signed fluxes and linear operators."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from scipy import sparse
 from scipy.fft import dctn, idctn
 from scipy.integrate import solve_ivp
 from scipy.sparse.linalg import expm_multiply
+from scipy.stats import poisson
 
 import patankar as pk
 
@@ -116,7 +119,9 @@ def test_a_jacobian_or_its_pattern_saves_evaluations_and_cannot_spoil_the_total(
         "wrong": {"jac": 1.1 * LAPLACIAN - 30 * sparse.eye_array(SIDE**2)},
         "jac_sparsity": {"jac_sparsity": LAPLACIAN != 0},
     }[given]
-    run = pk.solve_pds(heat, (0, 0.01), BOX, **options)
+    refusal = pytest.warns(pk.PatankarWarning, match="jac is not used")
+    with refusal if given == "wrong" else nullcontext():
+        run = pk.solve_pds(heat, (0, 0.01), BOX, **options)
     np.testing.assert_allclose(run.y[:, -1], evolved(BOX, 0.01), atol=3e-4)
     np.testing.assert_allclose(run.y.sum(axis=0), BOX.sum(), rtol=1e-14)
     assert run.njev >= 1 and run.nlu >= 1
@@ -179,3 +184,24 @@ def test_a_nonlinear_front_follows_scipy():
     peer = solve_ivp(lambda t, u: LAPLACIAN @ (u * u), (0, 0.005), BOX, rtol=1e-7, atol=1e-9)
     np.testing.assert_allclose(run.y[:, 0], peer.y[:, -1], atol=3e-4)
     assert run.y.min() >= 0
+
+
+def test_an_atol_of_zero_gives_the_far_tail_of_a_front_its_relative_accuracy():
+    births = sparse.diags_array([1.0, -1.0], offsets=[-1, 0], shape=(200, 200))
+    run = pk.solve_linear(births, (0, 20), np.eye(200)[0], atol=0)
+    exact = poisson.pmf(np.arange(200), 20)
+    np.testing.assert_allclose(run.y[exact > 1e-15, -1], exact[exact > 1e-15], rtol=1e-3)
+    assert run.nstep < 300
+
+
+@pytest.mark.parametrize("bad", [-1.0, np.nan, np.inf])
+@pytest.mark.parametrize("place", [0, 1000, len(DONORS) - 1])
+def test_a_bad_rate_is_named_wherever_it_is_stored(bad, place):
+    def production(t, u):
+        matrix = heat(t, u)
+        matrix.data[place] = bad * 1e6
+        return matrix
+
+    name = rf"production\[{RECEIVERS[place]}, {DONORS[place]}\]"
+    with pytest.raises(pk.InputError, match=name):
+        pk.solve_pds(production, (0, 0.01), 1 + BOX)

@@ -101,6 +101,40 @@ def test_an_epidemic_from_one_in_a_trillion_peaks_on_time_among_any_number_of_id
     np.testing.assert_allclose(pk.solve_pds(production, (0, 28), y0).y[:3, -1], exact, rtol=5e-3)
 
 
+def hunting(t, y):
+    return [y[0], y[0] * y[1], y[1]]
+
+
+def hunting_of_young_and_old(t, y):
+    return [2 * y[1], y[0], y[1] * y[2], y[0] * y[2], y[2]]
+
+
+@pytest.mark.parametrize("solver", ["auto", "line"])
+@pytest.mark.parametrize(
+    ("rates", "table", "y0"),
+    [
+        (hunting, [[1, -1, 0], [0, 1, -1]], [1, 20]),
+        (
+            hunting_of_young_and_old,
+            [[1, -1, 0, -1, 0], [0, 1, -1, 0, 0], [0, 0, 1, 1, -1]],
+            [1, 1, 25],
+        ),
+    ],
+)
+def test_a_species_that_breeds_comes_back_on_time_from_any_trough(rates, table, y0, solver):
+    def of_logarithms(t, z):
+        return np.dot(table, rates(t, np.exp(z))) / np.exp(z)
+
+    times = np.linspace(0, 60, 400)
+    exact = np.exp(
+        solve_ivp(of_logarithms, (0, 60), np.log(y0), t_eval=times, atol=1e-12, **TIGHT).y
+    )
+    y = pk.solve_reactions(table, rates, (0, 60), y0, t_eval=times, linear_solver=solver).y
+    assert exact.min() < 1e-7
+    # A spike is so steep that a shift of 1e-4 of the period makes an error of 5 %.
+    np.testing.assert_allclose(y, exact, rtol=0.1)
+
+
 def test_an_oscillator_with_deep_troughs_keeps_its_spikes():
     s, w = 77.27, 0.161
     table = np.array([[s, -s, s, -s, 0], [-1 / s, -1 / s, 0, 0, 1 / s], [0, 0, w, 0, -w]])
@@ -228,6 +262,22 @@ def test_a_jacobian_of_a_small_system_saves_evaluations():
     given, found = gallery.robertson.solve(jac=jacobian), gallery.robertson.solve()
     np.testing.assert_allclose(given.y[:, -1], found.y[:, -1], rtol=1e-2, atol=1e-12)
     assert given.nfev < found.nfev
+
+
+def test_a_jacobian_that_breaks_a_total_is_refused_aloud():
+    with pytest.warns(pk.PatankarWarning, match="jac is not used") as caught:
+        run = gallery.linear.solve(jac=[[-5.0, 1], [4, -1]])
+    assert len(caught) == 1
+    np.testing.assert_allclose(run.y[:, -1], gallery.linear.solve().y[:, -1], rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("error::patankar.PatankarWarning")
+def test_a_jacobian_that_is_not_finite_for_a_while_is_not_refused():
+    def jacobian(t, y):
+        return np.array([[-5.0, 1], [5, -1]]) * (np.inf if t < 0.1 else 1)
+
+    y = gallery.linear.solve(jac=jacobian).y[:, -1]
+    np.testing.assert_allclose(y, gallery.linear.solve().y[:, -1], rtol=1e-4)
 
 
 def test_a_progress_bar_goes_to_the_standard_error(capsys):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from patankar._arrays import Floats, Indices
+from patankar._arrays import Flags, Floats, Indices
 from patankar._compiled import inlined, kernel
 from patankar._portable import as_record, loop, quick_view
 from patankar.integrate.control import Tolerance
@@ -44,6 +44,7 @@ class Scale(NamedTuple):
     peak: Floats  #: and no less than makes the floor that the start sets
     present: Floats
     largest: _Largest
+    breeds: Flags  #: whether a group can grow back from any trough, so that its peak sets no floor
 
     @classmethod
     def of(cls, tolerance: Tolerance, network: Network, y: Floats) -> "Scale":
@@ -51,19 +52,19 @@ class Scale(NamedTuple):
         rtol = np.full(size, tolerance.rtol)
         atol = np.empty(0) if tolerance.atol is None else np.full(size, tolerance.atol)
         group: Indices = np.arange(size, dtype=np.uint32)
-        if size > _MOST_SPECIES and tolerance.atol is None:
+        if size > _MOST_SPECIES and not (len(atol) and atol.all()):
             group = _fields(*network.by_transfer, y)
         members = np.bincount(group, minlength=size)
         groups, is_field = np.flatnonzero(members).astype(np.uint32), (members > 1).astype(float)
         weight, floor, least, peak, present = np.zeros((5, size))
         parts = group, groups, is_field, least, peak, present, as_record(_Largest())
-        return cls(rtol, atol, weight, floor, *parts).start_from(y)
+        return cls(rtol, atol, weight, floor, *parts, np.zeros(size, bool)).start_from(y)
 
     def start_from(self, y: Floats) -> "Scale":
         filled = (y > _LEAST * y.max(initial=0.0)) | (self.is_field > 0)
         self.least[:], self.peak[:] = np.where(filled, _LEAST, _IF_EMPTY), 0.0
         np.maximum.at(self.peak, self.group, y * (_OF_THE_START / _OF_THE_PEAK))
-        largest = quick_view(self.largest)
+        largest, self.breeds[:] = quick_view(self.largest), False
         largest.accepted = largest.tried = 0.0
         return self
 
@@ -71,37 +72,56 @@ class Scale(NamedTuple):
 @loop
 def rescale(scale: Scale, y: Floats, reached: Floats) -> None:
     """Set the weights for a step from ``y``, which has been accepted, to a trial state."""
-    rtol, atol, weight, floor, group, groups, is_field, least, peak, present, largest = scale
-    if not len(atol):
-        _largest_of_each(group, groups, y, present)
-        for g in groups:
-            peak[g] = max(peak[g], present[g])
-            largest.accepted = max(largest.accepted, present[g])
-            floor[g] = present[g]
-        _largest_of_each(group, groups, reached, present)
-        most = largest.accepted
-        for g in groups:
-            present[g] = max(present[g], floor[g])
-            most = max(most, present[g])
-        if not largest.accepted and most < np.inf:
-            # No step has relative accuracy across the corner at which an empty system starts.
-            most = largest.tried = max(largest.tried, most)
-        for g in groups:
-            size = max(peak[g], present[g], (least[g] if largest.accepted else 100.0) * most)
-            present[g] = _OF_THE_PEAK * size + _OF_THE_FIELD * is_field[g] * present[g]
-        for i in range(np.uint64(len(y))):
-            floor[i] = present[group[i]]
-    for i in range(np.uint64(len(atol))):
+    if len(scale.atol):
+        _given_floors(scale, y, reached)
+    else:
+        _default_floors(scale, y, reached)
+    rtol, floor, weight = scale.rtol, scale.floor, scale.weight
+    for i in range(np.uint64(len(y))):
+        weight[i] = 1 / max(rtol[i] * (floor[i] + max(y[i], reached[i])), 1e-300)
+
+
+@inlined
+def _default_floors(scale: Scale, y: Floats, reached: Floats) -> None:
+    _, _, _, floor, group, groups, is_field, least, peak, present, largest, breeds = scale
+    _largest_of_each(group, groups, y, present)
+    for g in groups:
+        peak[g] = max(peak[g], present[g])
+        largest.accepted = max(largest.accepted, present[g])
+        floor[g] = present[g]
+    _largest_of_each(group, groups, reached, present)
+    most = largest.accepted
+    for g in groups:
+        present[g] = max(present[g], floor[g])
+        most = max(most, present[g])
+    if not largest.accepted and most < np.inf:
+        # No step has relative accuracy across the corner at which an empty system starts.
+        most = largest.tried = max(largest.tried, most)
+    for g in groups:
+        past = 0.0 if breeds[g] else peak[g]
+        size = max(past, present[g], (least[g] if largest.accepted else 100.0) * most)
+        present[g] = _OF_THE_PEAK * size + _OF_THE_FIELD * is_field[g] * present[g]
+    for i in range(np.uint64(len(y))):
+        floor[i] = present[group[i]]
+
+
+@inlined
+def _given_floors(scale: Scale, y: Floats, reached: Floats) -> None:
+    rtol, atol, _, floor, group, groups, is_field, _, _, present, largest, _ = scale
+    for i in range(np.uint64(len(y))):
         floor[i] = atol[i] / rtol[i]
         largest.accepted = max(largest.accepted, y[i])
         if not largest.accepted and reached[i] < np.inf:
             largest.tried = max(largest.tried, reached[i])
-    for i in range(np.uint64(len(atol))):
-        # No step has relative accuracy where an unknown leaves zero or comes to it.
+    if len(groups) < len(y):
+        _largest_of_each(group, groups, y, present)
+    for i in range(np.uint64(len(y))):
+        # No step has relative accuracy where an unknown leaves zero or comes to it. Nor has it
+        # far ahead of a front, where each cell grows by a higher power of time than the last.
         if not atol[i] and not (y[i] and reached[i]):
             floor[i] = _LEAST * (largest.accepted or largest.tried)
-    for i in range(np.uint64(len(y))):
-        weight[i] = 1 / max(rtol[i] * (floor[i] + max(y[i], reached[i])), 1e-300)
+        elif not atol[i] and is_field[group[i]]:
+            floor[i] = _LEAST * present[group[i]]
 
 
 @loop

@@ -1,11 +1,13 @@
 """A user's rates and Jacobian, called from the interpreter."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from patankar._arrays import Floats
+from patankar.errors import PatankarWarning
 from patankar.integrate.callbacks import Callback, Rates, as_floats, check_shape, is_arithmetic
 from patankar.integrate.network import Network
 from patankar.integrate.networks.jacobian import RateJacobian
@@ -20,7 +22,7 @@ class PythonSource:
         self.rates, self.jacobian = rates, jacobian
         #: The last exception of the user's. Unless it is fatal, a shorter step may avoid it.
         self.error: BaseException | None = None
-        self.fatal = False
+        self.fatal = self._refused = False
 
     def attach(self, network: Network, gross: Floats, dense: bool) -> None:
         """``gross`` holds the rates that were last read."""
@@ -56,14 +58,26 @@ class PythonSource:
 
         Where it cannot be written so, differences take its place.
         """
-        if self.jacobian is None:
+        if self.jacobian is None or self._refused:
             return False
-        matrix = self.matrix(time, y)
+        matrix, match = self.matrix(time, y), self._by_inverse if self._dense else self._by_pairs
+        if not np.isfinite(matrix.tocoo().data if sparse.issparse(matrix) else matrix).all():
+            return False  # As the slope of a square root is at zero. A later one may do.
         # A transfer that is idle may be one that the system lacks, and must stay idle.
         active = (self._gross[:-1].reshape(-1, 2) != 0).any(axis=1)
-        if self._dense:
-            return self._by_inverse(matrix, active, slopes)
-        return self._by_pairs(matrix, active, slopes)
+        if match(matrix, active, slopes):
+            return True
+        if active.all() or not match(matrix, np.ones_like(active), slopes):
+            self._refused = True
+            warnings.warn(
+                f"jac is not used from t = {time:.10g} on, and differences take its place. It "
+                "cannot be written as slopes of the transfers. Either it does not keep the totals "
+                "that the rates keep, so check it, or this is a large system with transfers that "
+                "depend on more than their two ends, for which jac_sparsity is enough.",
+                PatankarWarning,
+                stacklevel=2,
+            )
+        return False
 
     def _by_inverse(self, matrix: Any, active: Any, slopes: RateJacobian) -> bool:
         by_unknown, capacity = self._network[1:3]

@@ -20,6 +20,7 @@ from patankar.integrate.network import (
     tendency,
 )
 from patankar.integrate.networks import empty, jacobian, secant
+from patankar.integrate.networks.breeding import mark_breeders
 from patankar.integrate.networks.finish import Scratch, any_negative, finish
 from patankar.integrate.networks.jacobian import RateJacobian
 from patankar.integrate.networks.scale import Scale, rescale, worst
@@ -30,6 +31,8 @@ OVERDRAFT = 1.01
 RAISED = 1.0
 # A negative rate passes within this many tolerances of the state, or this share of the largest.
 _LEEWAY, _ROUNDING = 10.0, 1e-13
+# A last correction under this many tolerances leaves nothing that matters.
+_SETTLED = 0.1
 
 
 class Source(Protocol):
@@ -135,15 +138,22 @@ class NetworkSystem(NamedTuple):
         self.work.jacobians += 1
         slopes, nudged, spare = self.slopes, self.held[-1], self.rates[-1]
         self.source.recall(self.gross[0])
-        if not self.source.differentiate(time, y, slopes):
-            for colour in range(len(slopes.colour_start) - 1):
-                # The other way is for a law that ends here, as at a saturation.
-                for sign in (1.0, -1.0):
+        given = self.source.differentiate(time, y, slopes)
+        # In a large system a look costs as much as the slopes, so looks get ever rarer.
+        count = self.work.jacobians
+        looks = not len(self.scale.atol) and (len(y) < LONGEST_RUN or count & (count - 1) == 0)
+        for colour in range(len(slopes.colour_start) - 1):
+            # The other way is for a law that ends here, as at a saturation.
+            way = 0.0
+            for sign in (1.0, -1.0):
+                if not (given or way):
                     jacobian.nudge(slopes, colour, sign, y, self.scale.floor, nudged)
-                    if self.read_rates(time, nudged, spare):
-                        self.source.recall(self.gross[1])
-                        jacobian.difference(slopes, colour, y, nudged, self.gross)
-                        break
+                    way = sign * self.read_rates(time, nudged, spare)
+            if way:
+                self.source.recall(self.gross[1])
+                jacobian.difference(slopes, colour, y, nudged, self.gross)
+            if looks:
+                mark_breeders(self.network, slopes, colour, way, self.gross, self.scale)
         if self.notes.empties:
             jacobian.apply_weights(slopes, self.gross[0], self.rates[node])
         self.solver.load(self.network, slopes, y)
@@ -162,6 +172,11 @@ class NetworkSystem(NamedTuple):
                 _note_bad(self.notes, self.gross[0], entry)
                 return BAD_RATE
         last, result = len(self.extents) - 1, stages.result
+        # The first iterate has set the tolerance. One far too large lets corrections end too soon.
+        change = self.norm(stages.change)
+        self.rescale(self.stock, stages.states[last])
+        if self.norm(stages.change) > max(2 * change, _SETTLED):
+            return DIVERGED
         self.integrate(rule, stages.corrections, last, length, shift)
         if not self.slopes_hold(stages, length):
             return DIVERGED
