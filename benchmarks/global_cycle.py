@@ -1,14 +1,11 @@
 """Find the seasonal cycle of a full model on the global ocean with eddies, and run on from it.
 
-    python benchmarks/global_cycle.py MODEL FOLDER [YEARS]
-
-MODEL is mops or biogeochemistry, and YEARS is how long to run on. The ocean and the atlas are in
-the folder that PATANKAR_REFERENCE_DATA names. After a stop, the same command goes on from the
-progress in FOLDER.
+The ocean and the atlas are in the folder that PATANKAR_REFERENCE_DATA names. After a stop, the same
+command goes on from its progress.
 """
 
+import argparse
 import os
-import sys
 import time
 from pathlib import Path
 
@@ -51,7 +48,6 @@ def make_case(reference: Path, model: str, **changes) -> pk.Case:
             "ice_cover": monthly("ICE"),
         },
         "initial": MODELS[model]["initial"] | observed,
-        "time": {"duration": "1 year"},
         "spin_up": {"tolerance": 1e-3, "max_iterations": 60},
         "output": {"every": "1 year", "checkpoint_minutes": 0.1},
     }
@@ -93,14 +89,23 @@ def run_on(case: pk.Case, path: Path) -> None:
                 show(name, run[name].values / run[name].values[0] - 1)
 
 
-def main(model: str, folder: str, years: str = "2") -> None:
-    reference, state = Path(os.environ["PATANKAR_REFERENCE_DATA"]), Path(folder) / f"{model}.nc"
-    state.parent.mkdir(parents=True, exist_ok=True)
-    find_cycle(make_case(reference, model), state)
-    if int(years):
-        later = {"initial": {"from": state}, "time": {"duration": f"{years} years"}}
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("model", choices=MODELS)
+    parser.add_argument("folder", type=Path, help="for the state and the progress")
+    parser.add_argument("--years", type=int, default=2, help="how long to run on")
+    parser.add_argument("--rtol", type=float, help="of the time steps, if not the default")
+    parser.add_argument("--start", type=Path, help="an earlier state, in place of the atlas")
+    asked = parser.parse_args()
+    reference, model, years = Path(os.environ["PATANKAR_REFERENCE_DATA"]), asked.model, asked.years
+    asked.folder.mkdir(parents=True, exist_ok=True)
+    state, steps = asked.folder / f"{model}.nc", {"rtol": asked.rtol} if asked.rtol else {}
+    start = {"initial": {"from": asked.start}} if asked.start else {}
+    find_cycle(make_case(reference, model, time={"duration": "1 year"} | steps, **start), state)
+    if years:
+        later = {"initial": {"from": state}, "time": {"duration": f"{years} years"} | steps}
         run_on(make_case(reference, model, **later), state.with_name(f"{model}_{years}_years.nc"))
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()
