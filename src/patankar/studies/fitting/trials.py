@@ -22,7 +22,7 @@ from patankar.studies.building import ReusedInputs
 from patankar.studies.fitting.bounds import Bounds
 from patankar.studies.fitting.targets import read_targets, stops_for
 from patankar.studies.spinup.driver import converge, for_one_period
-from patankar.studies.spinup.maps import PeriodMap
+from patankar.studies.spinup.period_map import PeriodMap
 from patankar.studies.spinup.search import Search
 
 _NOTHING = np.empty(0)

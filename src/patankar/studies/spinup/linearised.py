@@ -17,6 +17,7 @@ from patankar.ecosystem.records import DAY
 from patankar.studies.spinup.mean_reactions import MeanReactions
 from patankar.studies.spinup.mean_transport import MeanTransport
 from patankar.studies.spinup.multigrid import Layout, Multigrid
+from patankar.studies.spinup.outcome import UNDERFLOW
 from patankar.studies.upwind import read_all
 
 # Under this share of its tracer's largest value, an anomaly is no longer in proportion to it.
@@ -36,7 +37,8 @@ class Linearised:
         mesh, table, count = system.mesh, system.ecosystem.stoichiometry, drift.shape[1]
         self._period, self._capacity = samples[-1][1], system.capacity(0.0)[:, :count]
         largest = np.max([np.abs(y).max(axis=0) for *_, y in samples], axis=0)
-        self._largest = np.where(largest > 0, largest, _FAINT * largest.max() or 1.0)
+        self._largest = np.where(largest > UNDERFLOW, largest, 0.0)
+        self._largest[self._largest == 0] = _FAINT * self._largest.max() or 1.0
         self._signed = np.isin(table.names, list(table.deficit))
         self._exists = np.tile(~table.sediment[:count], (mesh.cells, 1))
         self._exists[mesh.bottom_cells] = True

@@ -52,6 +52,7 @@ class Progress:
             "worst": search.worst,
             "plan": search.map.plan,
             "remembered": len(history.states),
+            "peak": search.map.sizes.peak.tolist(),
             "radius": search.radius,
             "method": _METHOD,
             "case": self._case,
@@ -88,5 +89,6 @@ class Progress:
         search.result = np.column_stack([state.tracers[name] for name in names])
         search.errors, search.worst = saved["errors"], saved["worst"]
         search.map.plan = saved["plan"]
+        search.map.sizes.peak = np.array(saved.get("peak", search.map.sizes.peak))
         if not search.steady and search.has_stalled():
             search.map.take_care()

@@ -8,7 +8,8 @@ from patankar._arrays import Floats
 from patankar.errors import IntegrationError
 from patankar.run.simulation import Simulation
 from patankar.studies.spinup.acceleration import Anderson
-from patankar.studies.spinup.maps import PeriodMap, SteadyMap
+from patankar.studies.spinup.period_map import PeriodMap
+from patankar.studies.spinup.steady_map import SteadyMap
 
 # The search has stalled when this many iterations have not halved its error.
 _PATIENCE = 15
@@ -45,6 +46,8 @@ class Search:
             if not comparable:
                 self.anderson.forget()
         move = self.anderson.move(state, step, weight)
+        if self.steady and self._wipes_out(state, step, move):
+            move, comparable = step, False
         if self.steady and not comparable:
             self.anderson.forget()
         # The map knows the slow transport, and the history knows what else has been slow.
@@ -63,6 +66,14 @@ class Search:
     def has_stalled(self) -> bool:
         best = np.minimum.accumulate(self.errors)
         return bool((best[_PATIENCE:] > best[:-_PATIENCE] / 2).any())
+
+    def _wipes_out(self, state: Floats, step: Floats, move: Floats) -> bool:
+        """Return whether a move takes most of a population that the step finds growing.
+
+        Its absence is a fixed point too, and Anderson's method cannot tell that it is unstable.
+        """
+        held, grown, moved = ((self._weight**2 * x).sum(axis=0) for x in (state, step, move))
+        return bool(((state.min(axis=0) >= 0) & (grown > 0) & (moved < -held / 2)).any())
 
     def _trusts(self, step: Floats, leap: Floats) -> bool:
         """Narrow the radius if ``step`` undoes the last leap, which then crossed a threshold.

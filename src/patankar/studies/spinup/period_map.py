@@ -1,30 +1,20 @@
-"""The two maps whose fixed point a spin-up seeks: a long step, and one period of the forcing."""
+"""The map whose fixed point starts a cycle: one period of the run, and a Newton step from it."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from patankar._arrays import Floats
-from patankar.ecosystem.records import DAY
 from patankar.errors import InputError, IntegrationError
 from patankar.integrate.control import Tolerance, Work
 from patankar.linear.pattern import StalledError
 from patankar.run.simulation import Simulation
-from patankar.studies.spinup.acceleration import Shortening
 from patankar.studies.spinup.linearised import Linearised, Samples
-from patankar.studies.spinup.long_step import LongStep
 from patankar.studies.spinup.moves import Moves
+from patankar.studies.spinup.outcome import HORIZON, Outcome, Sizes
 
-#: Convergence is judged by the change still to come in this time, which outlasts the deep ocean.
-HORIZON = 10_000 * 365 * DAY
-_GROWTH = 10.0
-# Where lagged rates overshoot for ever in the longest steps, steps of this length damp them.
-_CAREFUL = 10 * 365 * DAY
-# A change that never shrinks counts for this many horizons. It may be no more than rounding.
-_MOST_HORIZONS = 1e4
-_TINY = np.finfo(float).tiny
+# A step whose solve fails is tried again this many times shorter.
+_SHORTER = 10.0
 # A period has the first number of samples. With care it has up to the second, as memory allows.
 _SAMPLES, _MOST_SAMPLES, _MOST_VALUES = 12, 1000, 30_000_000
 # While a period changes some tracer by more than this share, the search looks less far ahead.
@@ -32,72 +22,12 @@ _NEAR = 0.05
 # Over the first share a step is too long to combine with others. Over the second, a period is a
 # transient, whose time steps would not suit the next.
 _FAR, _UNSETTLED = 0.3, 0.9
-# A tracer that dies out is measured against these shares of its start and of the largest tracer.
-_OF_ITS_START, _OF_THE_LARGEST = 1e-6, 1e-9
 # A period's states are kept if they are no more than this many.
 _MOST_KEPT = 128
 # A step of an earlier period is kept until its error is this many times the tolerance.
 _LENIENCE = 2.0
 # Corrections converge to no less than this share of the steps' tolerance.
 _FINEST = 1e-3
-
-
-class Outcome(NamedTuple):
-    """What a map makes of a state. Each array is (cells, tracers)."""
-
-    reached: Floats  #: a state that is positive and has the same inventories
-    step: Floats  #: from the given state towards the fixed point
-    to_come: Floats  #: an estimate of the change still to come
-    size: Floats  #: of each tracer
-    after: Callable[[Floats], Floats]  #: gives the state that a move from ``reached`` leads to
-    comparable: bool  #: whether the step may be combined with others
-
-
-def _size(start: Floats, state: Floats, reached: Floats, step: Floats) -> Floats:
-    size = np.maximum(np.abs(state), np.abs(reached)).max(axis=0) + _OF_ITS_START * start
-    size = np.where(size > 0, size, np.abs(step).max(axis=0))
-    return np.asarray(size + _OF_THE_LARGEST * size.max() + _TINY)
-
-
-class SteadyMap:
-    """Patankar-Euler steps that grow to the horizon. ``plan`` is the next and the longest."""
-
-    memory = 30
-
-    def __init__(self, simulation: Simulation) -> None:
-        self._simulation, self.plan = simulation, [DAY, HORIZON]
-        self._start = np.abs(simulation.tracers()).max(axis=0)
-        tracers = simulation.ecosystem.tracers.values()
-        capacity = simulation.system.capacity(0.0)[:, : len(tracers)]
-        signed = np.array([tracer.signed and not tracer.reservoir for tracer in tracers])
-        self._shorten = Shortening(simulation.mesh, capacity, signed)
-
-    def take_care(self) -> bool:
-        """Take shorter steps from now on, and say if that is a change."""
-        earlier, self.plan = self.plan[1], [min(self.plan[0], _CAREFUL), _CAREFUL]
-        return earlier != _CAREFUL
-
-    def __call__(self, state: Floats, check: Callable[[], None]) -> Outcome:
-        system, table = self._simulation.system, self._simulation.ecosystem.stoichiometry
-        y, (length, longest) = table.to_unknowns(state).ravel(), self.plan
-        while True:
-            check()
-            try:
-                long_step = LongStep(system, y, length)
-                change = long_step.change()
-                later = long_step.rough_remainder(change) if length == longest else change * 0
-                break
-            except StalledError as stall:
-                if (length := length / _GROWTH) < DAY:
-                    raise IntegrationError(f"{stall} Nor does a step of a day.") from None
-        self.plan = [min(length * _GROWTH, longest), longest]
-        step, next_step = (table.to_tracers(x.reshape(system.shape)) for x in (change, later))
-        # Steps shrink as a geometric series. Its sum shows a tracer that outlasts the horizon.
-        now, shrinkage = np.abs(step).max(axis=0), np.abs(step - next_step).max(axis=0)
-        least = HORIZON / length
-        steps = np.maximum(now / (shrinkage + now / (least * _MOST_HORIZONS) + _TINY), least)
-        size, after = _size(self._start, state, state, step), partial(self._shorten, state)
-        return Outcome(state, step, step * steps, size, after, length == longest)
 
 
 class PeriodMap:
@@ -116,7 +46,7 @@ class PeriodMap:
         self._simulation, self._period = simulation, simulation.clock.duration
         self._control = simulation.integrator.control
         self.plan: list[float] = []
-        self._start = np.abs(simulation.tracers()).max(axis=0)
+        self.sizes = Sizes(simulation)
         self._samples = _SAMPLES
         self.states: list[tuple[float, Floats]] = []
         thickness = simulation.system.flow.thickness
@@ -139,7 +69,9 @@ class PeriodMap:
         samples, plan = self._run(table.to_unknowns(state).ravel(), check)
         reached = self._simulation.tracers()
         drift = reached - state
-        size = _size(self._start, state, reached, drift)
+        for *_, tracers in samples:
+            self.sizes.note(tracers)
+        size = self.sizes.of(np.maximum(np.abs(state), np.abs(reached)), state, reached)
         distance = float(np.abs(drift / size).max())
         period = Linearised(system, samples, drift)
         # An anomaly that fades in n periods drifts by an n-th of itself in one. A long step of the
@@ -151,7 +83,7 @@ class PeriodMap:
                 slow = period.to_come(drift, horizon)
                 break
             except StalledError as stall:
-                if (horizon := horizon / _GROWTH) < min(self._period, meant / _GROWTH**3):
+                if (horizon := horizon / _SHORTER) < min(self._period, meant / _SHORTER**3):
                     raise IntegrationError(f"In the estimate of the drift: {stall}") from None
         moves = Moves(system, period, reached, drift)
         step, to_come = drift + moves.confined(slow), drift + slow * (meant / horizon)
