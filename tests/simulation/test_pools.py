@@ -35,14 +35,15 @@ def test_any_extents_leave_nothing_negative_and_conserve(size):
         start = random.uniform(0, 1, capacity.shape) * random.integers(2, size=capacity.shape)
         start[:, 4:] = 0
 
-        def finish(extents, start=start):
-            extents = extents.copy()
-            while ((y := start + extents @ table.change / capacity) < 0).any():
-                extents[(y < 0) @ (table.change < 0).T] *= 0.5
-            return y, extents
-
         asked = size * random.uniform(0, 1, (mesh.cells, len(table.change))) ** 4
-        y, applied = Pools(system, mesh, ALONE).settle(asked, capacity, finish)
+        y, applied = np.empty_like(start), asked.copy()
+
+        def finish(changed, start=start, y=y, extents=applied):
+            while (np.add(start, extents @ table.change / capacity, out=y) < 0).any():
+                extents[(y < 0) @ (table.change < 0).T] *= 0.5
+            return y
+
+        Pools(system, mesh, ALONE).settle(applied, capacity, finish)
         assert y.min() >= 0
         held = [(capacity * state @ table.content).sum() for state in (start, y)]
         assert abs(held[1] - held[0]) <= 1e-14 * (held[0] + applied.sum())

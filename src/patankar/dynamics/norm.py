@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from patankar._arrays import Floats
+from patankar._arrays import Floats, Indices
 from patankar._calls import Call, bound_kernel, fast_bound_kernel
 from patankar._ranks import Ranks
 from patankar._routines import Routine, When
@@ -35,6 +35,7 @@ class ErrorNorm:
         self._shares = (capacity / ranks.sum(capacity.sum(axis=0)))[:, :count].copy()
         self._sums = np.empty((-(-len(capacity) // _CELLS_PER_BLOCK), count))
         self._net = np.empty(self._shares.shape if table.deficit else 0)
+        self._signed = np.array([table.names.index(name) for name in table.deficit], np.uint32)
         self.memory, self._allowed = np.zeros((3, count)), np.zeros((2, count))
         self._now, self._reached, self._per_unit, self.weight = np.zeros((4, count))
         #: each tracer's square in the change last measured
@@ -102,20 +103,27 @@ class ErrorNorm:
         return self._table.to_tracers(values) if self._table.deficit else values
 
     def _squaring(self, values: Floats, factor: Floats) -> Routine:
-        def find_net() -> None:
-            self._net[:] = self._tracers(values)
-
         signed, sums = bool(self._table.deficit), self._sums
-        tracers = self._net if signed else self._tracers(values)
+        unknowns = self._ranks.own(values).reshape(len(self._shares), -1)
+        tracers = self._net if signed else unknowns
         arrays = self._width, self._shares, factor[None], tracers, sums
         return Routine(
-            find_net if signed else None,
+            Call(_find_net, self._width, self._signed, unknowns, tracers) if signed else None,
             Call(_square, *arrays, over=(len(sums), self._shares.size)),
             self._sum_over_ranks if self._ranks.count > 1 else None,
         )
 
     def _sum_over_ranks(self) -> None:
         self._sums[0], self._sums[1:] = self._ranks.sum(self._sums.sum(axis=0)), 0.0
+
+
+@bound_kernel
+def _find_net(width: Width, signed: Indices, unknowns: Floats, out: Floats) -> None:
+    for cell in range(np.uint64(len(out))):
+        for k in range(np.uint64(len(width))):
+            out[cell, k] = unknowns[cell, k]
+        for j in range(len(signed)):
+            out[cell, signed[j]] -= unknowns[cell, len(width) + j]
 
 
 @bound_kernel

@@ -82,13 +82,12 @@ class Outcome:
             bounds = given.ranges(self.start, given.conditions)
             given.finish.keep_within(bounds, water, extents, capacity, y)
         if given.pools:
-            faces, edges = extents.faces.copy(), extents.edges.copy()
 
-            def again(processes: Floats) -> tuple[Floats, Floats]:
-                extents.faces[:], extents.processes[:], extents.edges[:] = faces, processes, edges
-                self._balancing()
+            def again(changed: bool) -> Floats:
+                if changed:
+                    self._balancing()
                 given.finish.keep_positive(extents, capacity, y)
-                return y, extents.processes
+                return y
 
             given.pools.settle(extents.processes, capacity, again)
         else:

@@ -17,9 +17,9 @@ from patankar.dynamics.stiffness import Slopes
 from patankar.ecosystem.ecosystem import Ecosystem
 from patankar.ocean.mesh import Mesh
 
-#: From the extents (cells, processes) of a step, its result (cells, unknowns) and the extents as
-#: the weights of each cell's own donors leave them.
-Finish: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
+#: Puts the weights of each cell's own donors on the extents (cells, processes) of a step, and
+#: returns its result (cells, unknowns). It is told whether the extents have changed since that.
+Finish: TypeAlias = Callable[[bool], Floats]
 
 _ROUNDING = 1e-14
 # Holding back may leave a donor shorter still, so each round keeps more in hand, and at last all.
@@ -44,18 +44,18 @@ class Pools:
     def __bool__(self) -> bool:
         return bool(self._reservoirs or self._arrivals)
 
-    def settle(self, extents: Floats, capacity: Floats, finish: Finish) -> tuple[Floats, Floats]:
-        """Finish a step, and return what ``finish`` does. Its reservoirs are then well mixed."""
-        extents, shares = extents.copy(), {}
+    def settle(self, applied: Floats, capacity: Floats, finish: Finish) -> None:
+        """Finish a step with these extents. Its reservoirs are then well mixed."""
+        shares = {}
         for arrival, origin in self._arrivals.items():
-            extents[:, origin] = np.maximum(extents[:, origin], 0)
-            shares[arrival] = self._shares(np.maximum(extents[:, arrival], 0))
-            extents[:, arrival] = shares[arrival] * self._down(extents[:, origin])
-        y, applied = finish(extents)
+            applied[:, origin] = np.maximum(applied[:, origin], 0)
+            shares[arrival] = self._shares(np.maximum(applied[:, arrival], 0))
+            applied[:, arrival] = shares[arrival] * self._down(applied[:, origin])
+        y = finish(bool(shares))
         # This ends, since in the last rounds whatever is short gives nothing more.
         margins = iter(_MARGINS)
-        while (weights := self._weights(y, applied, next(margins, 1.0))) is not None:
-            y, applied = finish(applied * weights)
+        while self._hold_back(y, applied, next(margins, 1.0)):
+            y = finish(True)
         for arrival, origin in self._arrivals.items():
             # What was held back beyond need still arrives, and that can leave no one short.
             taken = self._down(applied[:, origin])
@@ -68,7 +68,7 @@ class Pools:
             y[:, [share, deficit]] = 0.0
             # The weights have left it under zero by rounding at most.
             y[self._mesh.bottom_cells, share] = max(left, 0.0) / self._whole_area
-        return self._ranks.share(y), applied
+        self._ranks.share(y)
 
     def response(self, slopes: Slopes, rates: Floats, x: Floats) -> Floats:
         """Return what more arrives in each unknown, in a second, if the state changes by ``x``."""
@@ -80,22 +80,30 @@ class Pools:
             more += np.outer(self._shares(rates[:, arrival].copy()) * taken, self._change[arrival])
         return more
 
-    def _weights(self, y: Floats, applied: Floats, margin: float) -> Floats | None:
-        """Return a weight for each extent, or None if no column and no reservoir is short."""
-        weights, short = np.ones_like(applied), False
+    def _hold_back(self, y: Floats, applied: Floats, margin: float) -> bool:
+        """Weight what is given by each column and reservoir that is short. Say if any was."""
+        weights: dict[int, Floats] = {}
+        short = False
         for arrival, origin in self._arrivals.items():
             taken, given = self._down(applied[:, origin]), self._down(applied[:, arrival])
             over = given - taken > _ROUNDING * given
-            weights[over, arrival] = (1 - margin) * taken[over] / given[over]
+            weights[arrival] = np.divide((1 - margin) * taken, given, np.ones(len(y)), where=over)
             short |= bool(self._ranks.own(over * given).any())
         for share, deficit in self._reservoirs:
-            draws = applied * (self._change[:, deficit] - self._change[:, share])
-            drawn = self._sum(np.maximum(draws, 0).sum(axis=1))
-            left = self._sum(self._area * (y[:, share] - y[:, deficit]))
+            if (left := self._sum(self._area * (y[:, share] - y[:, deficit]))) >= 0:
+                continue
+            takes = self._change[:, deficit] - self._change[:, share]
+            draws = {int(k): np.maximum(applied[:, k] * takes[k], 0) for k in np.flatnonzero(takes)}
+            drawn = sum(map(self._sum, draws.values()))
             if drawn > 0 and left < -_ROUNDING * drawn:
-                weight = (1 - margin) * max(1 + left / drawn, 0.0)
-                weights, short = np.where(draws > 0, np.minimum(weights, weight), weights), True
-        return weights if self._ranks.most(short) else None
+                weight, short = (1 - margin) * max(1 + left / drawn, 0.0), True
+                for k, draw in draws.items():
+                    weights[k] = np.minimum(weights.get(k, 1.0), np.where(draw > 0, weight, 1.0))
+        if not self._ranks.most(short):
+            return False
+        for k, column in weights.items():
+            applied[:, k] *= column
+        return True
 
     def _down(self, values: Floats) -> Floats:
         """Return, in each cell, the sum over its column."""

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from patankar._arrays import Flags
+from patankar._arrays import Flags, Floats
+from patankar._compiled import kernel
 from patankar.dynamics.integrator import in_words
 from patankar.errors import InputError, OutputError
 from patankar.io.results.durable import locked
@@ -129,8 +130,8 @@ class _Run:
         return int(self.simulation.ranks.most(signals[0] if signals else 0))
 
     def _least_now(self) -> float:
-        least = self.simulation.integrator.y.min(where=self._counted, initial=np.inf)
-        return -self.simulation.ranks.most(-float(least))
+        least = _least(self.simulation.integrator.y, self._counted)
+        return -self.simulation.ranks.most(-least)
 
     def _earlier_files(self, overwrite: bool, resume: bool) -> list[Path]:
         """Return the files that an earlier run has left, if this one may take their place."""
@@ -199,11 +200,20 @@ class _Run:
         )
 
 
-def _unsigned_tracers(simulation: Simulation) -> Flags | bool:
+def _unsigned_tracers(simulation: Simulation) -> Flags:
     """Mark the unknowns whose least is reported. Sediment off the floor is always zero."""
     tracers = simulation.ecosystem.tracers.values()
     counted = np.zeros(simulation.system.shape, bool)
     for k, tracer in enumerate(tracers):
         cells = simulation.mesh.bottom_cells if tracer.sediment else slice(None)
         counted[cells, k] = not tracer.signed
-    return True if counted.all() or not counted.any() else counted.ravel()
+    return (counted if counted.any() else ~counted).ravel()
+
+
+@kernel
+def _least(y: Floats, counted: Flags) -> float:
+    least = np.inf
+    for i in range(len(y)):
+        if counted[i] & (y[i] < least):
+            least = y[i]
+    return least
