@@ -5,9 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy.integrate import solve_ivp
 
 import patankar as pk
+from patankar.run.loop import run as run_to_file
 
 IRON, CARBON = 1e-3, 6.625
 START = {"nitrate": 10.0, "iron": 2e-3, "carbon": 2000.0, "algae": 0.5}
@@ -192,3 +194,27 @@ def test_a_donor_may_die_away_past_the_smallest_float(solver):
     output = pk.Case(ocean=ocean, model=binding, initial=start, time=time).run()
     assert 0 <= output.a[-1].min() <= output.a[-1].max() < 1e-318
     assert output.ab[-1].sum() == pytest.approx(start["a"].sum(), rel=1e-9, abs=0)
+
+
+def test_a_chain_of_donors_that_have_run_out_keeps_long_steps(tmp_path):
+    """The second is short only once the first has got its weight."""
+    chain = pk.Model("chain")
+    for name, initial in {"store": 1, "a": 0.1, "b": 0.1, "end": 0}.items():
+        chain.tracer(name, elements={"N": 1}, initial=initial)
+
+    @chain.process("store", "b")
+    def leaking(store):
+        return 0.1 * store
+
+    @chain.process("a", "b")
+    def first():
+        return 1.0
+
+    @chain.process("b", "end")
+    def second():
+        return 1.0
+
+    case = pk.Case(ocean={"depth": 10}, model=chain, time={"duration": "10 d"})
+    assert run_to_file(case._build(), tmp_path / "out.nc").steps < 200
+    output = xr.load_dataset(tmp_path / "out.nc")
+    assert output.end[-1].item() == pytest.approx(1.2 - np.exp(-1), rel=2e-3)

@@ -23,7 +23,8 @@ from patankar.ocean.transport import Grid
 # A range may be left by this share of its ends, which is the rounding of a cell's volume budget.
 _SLACK = 2e-12
 # A donor that is short once more keeps a little in hand. With exactly nothing, it would pass on
-# every later shortfall, however small, and so would each empty cell beyond it.
+# every later shortfall, however small, and so would each empty cell beyond it. Where faces play no
+# part it keeps nothing, or it would not be known as empty, and would run out anew in every step.
 _IN_HAND = 1.125
 _NONE = np.empty(0)
 
@@ -196,7 +197,7 @@ def _find_cuts(
             owed = work.owed[cell, k] = abs(y[cell, k] - limit.level[k])
             if given > 0.0:
                 visits = int(work.visits[cell])
-                owed *= capacity[cell, k] * (1.0 if visits == 1 else _IN_HAND)
+                owed *= capacity[cell, k] * (1.0 if visits == 1 or not len(faces) else _IN_HAND)
                 work.cut[cell, k] = share_to_cut(owed, given, visits)
             elif not len(limit.through_faces) and not limit.level[k]:
                 y[cell, k] = 0.0  # Only rounding can have made it short.
