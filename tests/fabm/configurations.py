@@ -35,6 +35,44 @@ DRAIN = """\
     coupling:
       target: {}
 """
+#: A steady loss of 1 a day in the water.
+SINK = """\
+  rate:
+    model: interior_constant
+    parameters:
+      value: -1.1574074074074073e-5
+  sink:
+    model: interior_source
+    coupling:
+      source: rate/data
+      target: {}
+"""
+#: The hunter is a variable of the surface.
+HUNTER = """\
+instances:
+  food:
+    model: ersem/pelagic_base
+    parameters:
+      composition: cnp
+    initialization:
+      c: 12.0
+      n: 0.16
+      p: 0.02
+  scraps:
+    model: ersem/pelagic_base
+    parameters:
+      composition: cnp
+  hunter:
+    model: examples/particle/depth_integrated_predator
+    parameters:
+      clearance_rate: 0.3
+      mortality: 0.02
+    initialization:
+      c: 0.5
+    coupling:
+      prey: food
+      waste: scraps
+"""
 #: What the reference configurations ask for, in a temperate sea.
 SEA = {
     "temperature": 12.0,

@@ -6,7 +6,7 @@ import numpy as np
 import oceans
 import pytest
 import xarray as xr
-from fabm.configurations import LIGHT, NPZD, case, sea_for, uneven_basin, written
+from fabm.configurations import HUNTER, LIGHT, NPZD, case, sea_for, uneven_basin, written
 from parallel.conftest import mpiexec  # noqa: F401
 from runs.test_resume import stop_after
 from typer.testing import CliRunner
@@ -104,7 +104,10 @@ def test_a_parameter_is_set_as_in_the_file_and_is_fitted(tmp_path):
     ("text", "tables", "words"),
     [
         (NPZD.replace("gotm/npzd", "gotm/nothing"), {}, r"fabm\.yaml.*gotm/nothing"),
-        (NPZD.replace("kc:", "kk:"), {}, r"fabm\.yaml.*settings that it does not know"),
+        (NPZD.replace("kc:", "kk:"), {}, r"fabm\.yaml.*not recognized.*npzd/parameters/kk"),
+        # FABM crashes on these two, after it has noted the error.
+        (HUNTER.replace("prey: food", "prey: fod"), {}, r"fabm\.yaml.*\"fod\" not found"),
+        (HUNTER.replace("c_base", "c_bass", 1), {}, r"fabm\.yaml.*pelagic_bass"),
         (NPZD.replace("0.05", "many"), {}, r"fabm\.yaml.*many"),
         ("instances: [\n  a: b\n c", {}, r"fabm\.yaml"),
         ("", {}, r"fabm\.yaml"),
@@ -122,6 +125,11 @@ def test_a_parameter_is_set_as_in_the_file_and_is_fitted(tmp_path):
 def test_a_fault_is_named(tmp_path, text, tables, words):
     with pytest.raises(pk.InputError, match=words):
         case(written(tmp_path, text), **tables).run()
+
+
+def test_a_file_may_begin_with_a_byte_order_mark(tmp_path):
+    (path := tmp_path / "fabm.yaml").write_text(NPZD, encoding="utf-8-sig")
+    assert case(path).run().npzd_nut[0] == 4
 
 
 def test_a_missing_dependency_is_named(reference):

@@ -3,7 +3,18 @@
 import numpy as np
 import pytest
 import xarray as xr
-from fabm.configurations import DRAIN, LIGHT, NPZD, SEA, case, sea_for, uneven_basin, written
+from fabm.configurations import (
+    DRAIN,
+    HUNTER,
+    LIGHT,
+    NPZD,
+    SEA,
+    SINK,
+    case,
+    sea_for,
+    uneven_basin,
+    written,
+)
 from scipy.integrate import solve_ivp
 
 import patankar as pk
@@ -69,6 +80,23 @@ def test_a_box_is_that_of_scipy(reference, name):
         assert abs(output[f"imbalance_{element}"]).max() < 1e-13 * output[f"inventory_{element}"][0]
 
 
+def test_a_variable_of_the_surface_is_that_of_scipy(tmp_path):
+    path, time = written(tmp_path, HUNTER), {"duration": "10 d", "rtol": 1e-5}
+    output = case(path, forcing={"temperature": SEA["temperature"]}, time=time).run()
+    assert output.hunter_c[-1] > 2 * output.hunter_c[0]
+    for name, (end, largest) in by_scipy(path, 10).items():
+        assert output[name][-1].item() == pytest.approx(end, abs=1e-5 * largest)
+    np.testing.assert_allclose(output.inventory_N, output.inventory_N[0], rtol=1e-13)
+
+
+def test_a_file_that_only_pyfabms_library_loads_runs_only_in_a_box(tmp_path, monkeypatch):
+    monkeypatch.setattr(library, "with_depth_axis", lambda: str(tmp_path / "libfabm.so"))
+    path = written(tmp_path, NPZD + LIGHT)
+    assert case(path).run().npzd_phy[-1] > 0.5
+    with pytest.raises(pk.InputError, match=r"only in a box.*pygetm does not load it"):
+        case(path, ocean={"depth": 10, "levels": 2}).run()
+
+
 @long
 def test_a_year_in_the_north_sea_is_gotms(reference, tmp_path):
     ours = pk.load_case(reference / "fabm/case.toml").run(tmp_path / "out.nc")
@@ -130,6 +158,13 @@ def test_a_variable_that_has_run_out_does_not_stop_its_cell(tmp_path):
     alone = case(written(tmp_path), {"npzd_gmax": 0}, time=time, initial={"npzd_zoo": 0}).run()
     assert alone.npzd_phy[-1] > 3 * alone.npzd_phy[0]
     np.testing.assert_allclose(output.npzd_phy, alone.npzd_phy, rtol=2e-3)
+
+
+def test_two_variables_that_have_run_out_do_not_stall_the_run(tmp_path):
+    path = written(tmp_path, NPZD + SINK.format("npzd/zoo"))
+    simulation = case(path, ocean={"layers": [2, 3, 5, 10]}, time={"duration": "10 d"})._build()
+    summary = run(simulation, tmp_path / "out.nc")
+    assert summary.least == 0 and summary.steps < 500
 
 
 def test_long_steps_through_a_bloom_stay_positive_and_conserve(tmp_path):

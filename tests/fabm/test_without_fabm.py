@@ -45,7 +45,6 @@ def test_each_reaction_keeps_every_invariant_whether_declared_or_not(declared):
 
 
 def test_pools_at_the_surface_and_on_the_floor_feed_on_the_cells_that_they_touch():
-    """No model in pyfabm's library was found with a variable at the surface, so this stands in."""
     cells, names = np.array([[2], [1], [0]]), ["water", "ice", "mud"]
     y = np.array([[1.0, 0, 0], [2, 0, 0], [3, 5, 7]])
     states = np.zeros((1, 3, 1)), np.zeros((1, 1, 1)), np.zeros((1, 1, 1))

@@ -154,9 +154,13 @@ def _restore(block: Block, kept: list[Floats]) -> None:
 def _require_depth_axis(setup: Setup) -> None:
     """Nothing can be summed down a column without its thicknesses or its depths."""
     needs = setup.description.dependencies.keys() & {"cell_thickness", "depth", "pressure"}
-    if needs and library.with_depth_axis() is None:
-        raise setup.configuration.error(
-            f"this asks for {min(needs)}, so it may work down each column, as light does. pyfabm's "
-            "own library has no depth axis, and would take every cell to be at the surface. pygetm "
-            f"has one that does. Run: {library.INSTALL}"
-        )
+    if not needs or library.library_for(setup.configuration):
+        return
+    remedy = f"pygetm has one that does. Run: {library.INSTALL}"
+    if other := library.with_depth_axis():
+        why = library.load_error(setup.configuration, other)
+        remedy = f"So it runs only in a box, since that of pygetm does not load it: {why}"
+    raise setup.configuration.error(
+        f"this asks for {min(needs)}, so it may work down each column, as light does. pyfabm's "
+        f"own library has no depth axis, and would take every cell to be at the surface. {remedy}"
+    )
