@@ -47,6 +47,13 @@ def left_after_a_day(law):
     return case.run().stuff[-1].item()
 
 
+def test_a_law_may_return_a_truth_value():
+    def plenty(stuff):
+        return stuff > -1
+
+    assert left_after_a_day(plenty) == pytest.approx(0, abs=1e-6)
+
+
 def by_global(value):
     return GLOBAL_RATE * value
 
@@ -152,6 +159,10 @@ def returns_a_pair(stuff):
     return stuff, stuff
 
 
+def returns_a_complex_number(stuff):
+    return stuff * 1j
+
+
 def forgets_a_branch(stuff):
     if stuff > 0.5:
         return stuff
@@ -163,6 +174,7 @@ def forgets_a_branch(stuff):
         (uses_a_dictionary, "cannot be compiled.*SETTINGS"),
         (uses_an_unknown_name, "cannot be compiled.*speed"),
         (returns_a_pair, "must return one real number"),
+        (returns_a_complex_number, "must return one real number"),
         (forgets_a_branch, "on every path"),
     ],
 )

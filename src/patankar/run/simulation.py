@@ -24,7 +24,7 @@ from patankar.ecosystem.records import DAY, SURROUNDINGS
 from patankar.errors import InputError, PatankarWarning, suggest
 from patankar.integrate.collocation import MOST_NODES, radau
 from patankar.integrate.control import FixedSteps, Tolerance
-from patankar.io.memory import require_memory
+from patankar.io.memory import make_room
 from patankar.io.units import quantity
 from patankar.ocean.fields import Steady
 from patankar.ocean.transport import Transport
@@ -49,7 +49,7 @@ class Simulation:
         self.mesh, self.clock, self.ranks = inputs.mesh, inputs.clock, inputs.ranks
         table, ocean = ecosystem.stoichiometry, settings.ocean
         words = f"A run of {table.width} tracers in {self.mesh.cells:,} cells"
-        require_memory(self.mesh.cells * table.width * _BYTES_PER_UNKNOWN, words)
+        make_room(self.mesh.cells * table.width * _BYTES_PER_UNKNOWN, words)
 
         horizontal = inputs.field(
             ocean.horizontal_diffusivity, "ocean.horizontal_diffusivity", "m2 s-1", "cell"

@@ -25,7 +25,7 @@ _TEMPLATE = """\
 import numpy as np
 from patankar._layers import nearest_water  # {digest}
 from patankar.ecosystem.compile.exponential import exp
-from patankar.ecosystem.compile.results import all_finite, store
+from patankar.ecosystem.compile.results import all_finite, real, store
 
 {unsigned}
 
@@ -249,7 +249,7 @@ class LoopSource:
         arguments = [self._symbol(argument, n) for argument in term.arguments]
         if isinstance(term.formula, str):
             return term.formula.format(*arguments)
-        return f"np.float64(law{self.laws.index(name)}({', '.join(arguments)}))"
+        return f"real(law{self.laws.index(name)}({', '.join(arguments)}))"
 
 
 def _tuple(items: Iterable[str]) -> str:

@@ -40,3 +40,14 @@ def all_finite(typing: Any, values: Any, least: Any) -> Any:
         return fine
 
     return types.boolean(types.UniTuple(types.float64, len(values)), types.float64), lower
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def real(typing: Any, value: Any) -> Any:
+    """Return what a law gave as a float. Anything but one real number does not compile."""
+
+    def lower(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return given[0]
+
+    is_real = isinstance(value, types.Float | types.Integer | types.Boolean)
+    return (types.float64(types.float64), lower) if is_real else None
