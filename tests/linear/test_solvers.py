@@ -13,19 +13,14 @@ from patankar.linear.pattern import Pattern, Stage, StalledError
 SOLVERS = ["lu", "line", "amg", "auto"]
 
 
-def block(shape, width=1, local=()):
+def block(shape):
     """Cells in a block, with lines along the last axis."""
     cells = np.arange(math.prod(shape)).reshape(shape)
     faces = [
         np.column_stack([np.delete(cells, -1, axis).ravel(), np.delete(cells, 0, axis).ravel()])
         for axis in range(len(shape))
     ]
-    return Pattern(
-        width,
-        np.concatenate(faces).astype(np.uint32),
-        np.array(local, np.uint32).reshape(-1, 2),
-        np.arange(0, cells.size + 1, shape[-1], dtype=np.uint32),
-    )
+    return Pattern.from_pairs(cells.size, np.concatenate(faces))
 
 
 def wild_stage(rng, decades):
@@ -40,7 +35,7 @@ def wild_stage(rng, decades):
 def exact(pattern, stage):
     with mpmath.workdps(120):
         matrix = mpmath.diag(stage.excess.tolist())
-        for ends, rates in zip(pattern.ends().tolist(), stage.rates.tolist(), strict=True):
+        for ends, rates in zip(pattern.ends.tolist(), stage.rates.tolist(), strict=True):
             for (donor, receiver), rate in zip([ends, ends[::-1]], rates, strict=True):
                 matrix[donor, donor] += rate
                 matrix[receiver, donor] -= rate
@@ -52,13 +47,13 @@ def drift(stage, x):
 
 
 @pytest.mark.parametrize("name", SOLVERS)
-def test_solvers_agree_with_superlu_on_tracers_in_three_dimensions(name):
+def test_solvers_agree_with_superlu_in_four_dimensions(name):
     rng = np.random.default_rng(1)
-    pattern = block((7, 6, 5), 3, [(0, 1), (1, 2), (0, 2)])
+    pattern = block((7, 6, 5, 3))
     size = pattern.size
-    stage = Stage(rng.random((pattern.pairs, 2)), 1 + rng.random(size), rng.random(size))
+    stage = Stage(rng.random(pattern.ends.shape), 1 + rng.random(size), rng.random(size))
     x = make_solver(pattern, name).solve(stage, np.ones(size), TIGHT)
-    expected = spsolve(stage.matrix(pattern.ends()).tocsc(), stage.supply)
+    expected = spsolve(stage.matrix(pattern.ends).tocsc(), stage.supply)
     np.testing.assert_allclose(x, expected, rtol=1e-10)
 
 
@@ -95,7 +90,7 @@ def test_a_loose_tolerance_costs_neither_positivity_nor_mass(name):
     rng = np.random.default_rng(3)
     pattern = block((20, 20, 4))
     supply = rng.random(pattern.size) * (np.arange(pattern.size) < 100)
-    stage = Stage(rng.random((pattern.pairs, 2)), np.ones(pattern.size), supply)
+    stage = Stage(rng.random(pattern.ends.shape), np.ones(pattern.size), supply)
     x = make_solver(pattern, name).solve(stage, rng.random(pattern.size), 1e-2)
     assert x.min() >= 0
     assert drift(stage, x) < 1e-14
@@ -107,7 +102,7 @@ def test_stiff_diffusion_into_empty_cells(name, stiffness, unit):
     pattern = block((200, 200))
     supply = np.zeros(pattern.size)
     supply[:3] = unit
-    stage = Stage(np.full((pattern.pairs, 2), float(stiffness)), np.ones(pattern.size), supply)
+    stage = Stage(np.full(pattern.ends.shape, float(stiffness)), np.ones(pattern.size), supply)
     x = make_solver(pattern, name).solve(stage, supply, TIGHT)
     assert x.min() >= 0
     assert drift(stage, x) < 1e-13
@@ -118,7 +113,7 @@ def test_stiff_diffusion_into_empty_cells(name, stiffness, unit):
 def test_multigrid_is_right_and_silent_beside_nearly_empty_donors(capfd):
     rng = np.random.default_rng(5)
     pattern = block((40, 40))
-    rates = np.where(rng.random((pattern.pairs, 2)) < 0.02, 1e9, 5.0)
+    rates = np.where(rng.random(pattern.ends.shape) < 0.02, 1e9, 5.0)
     stage = Stage(rates, np.ones(pattern.size), rng.random(pattern.size))
     x = make_solver(pattern, "auto").solve(stage, stage.supply, TIGHT)
     by_multigrid = make_solver(pattern, "amg").solve(stage, stage.supply, TIGHT)
@@ -129,15 +124,15 @@ def test_multigrid_is_right_and_silent_beside_nearly_empty_donors(capfd):
 def test_lines_name_a_way_out_when_they_stall():
     pattern = block((30, 30))
     supply = np.arange(pattern.size, dtype=float)
-    stage = Stage(np.full((pattern.pairs, 2), 1e6), np.ones(pattern.size), supply)
+    stage = Stage(np.full(pattern.ends.shape, 1e6), np.ones(pattern.size), supply)
     with pytest.raises(StalledError, match="'amg' or 'lu'"):
         LineSolver(pattern).solve(stage, supply, TIGHT)
 
 
 def test_lines_give_the_same_bits_on_any_number_of_threads():
     rng = np.random.default_rng(4)
-    pattern = block((50, 50, 10), 2, [(0, 1)])
-    stage = Stage(rng.random((pattern.pairs, 2)), np.full(pattern.size, 9.0), rng.random(50_000))
+    pattern = block((50, 50, 20))
+    stage = Stage(rng.random(pattern.ends.shape), np.full(pattern.size, 9.0), rng.random(50_000))
     threads = numba.get_num_threads()
     many = LineSolver(pattern).solve(stage, stage.supply, 1e-6)
     numba.set_num_threads(1)
@@ -152,5 +147,5 @@ def test_lines_give_the_same_bits_on_any_number_of_threads():
 def test_lu_does_not_drift_along_a_chain_of_a_million(stiffness):
     pattern = block((1_000_000,))
     supply = 1 + np.sin(np.arange(pattern.size) / 1e5)
-    stage = Stage(np.full((pattern.pairs, 2), stiffness), np.ones(pattern.size), supply)
+    stage = Stage(np.full(pattern.ends.shape, stiffness), np.ones(pattern.size), supply)
     assert drift(stage, make_solver(pattern, "lu").solve(stage, supply, TIGHT)) < 1e-13

@@ -29,8 +29,8 @@ class Solver(Protocol):
     def solve(self, stage: Stage, guess: Floats, tolerance: float) -> Floats:
         """Return a new array that is nowhere negative and conserves to rounding.
 
-        ``guess`` is not negative. ``tolerance`` is the share of each tracer's mass that may be
-        out of place. Raise `StalledError` if that cannot be had.
+        ``guess`` is not negative. ``tolerance`` is the share of the mass that may be out of
+        place. Raise `StalledError` if that cannot be had.
         """
 
 
@@ -40,19 +40,15 @@ def check_solver_name(name: str) -> None:
         raise InputError(f"linear_solver: there is no solver {name!r}. {hint}")
 
 
-def make_solver(pattern: Pattern, name: SolverName, slack: float = 0.0) -> Solver:
-    """Return a solver. ``slack`` is that of the `LineSolver` within "auto"."""
+def make_solver(pattern: Pattern, name: SolverName) -> Solver:
     check_solver_name(name)
-    if pattern.ranks.count > 1:
-        assert name in ("auto", "line"), "only line relaxation runs across ranks"
-        return LineSolver(pattern, slack=slack)
     if name == "lu":
         return DirectSolver(pattern)
     if name == "line":
         return LineSolver(pattern)
     if name == "amg":
         return MultigridSolver(pattern)
-    return AutomaticSolver(pattern, slack)
+    return AutomaticSolver(pattern)
 
 
 class AutomaticSolver:
@@ -61,8 +57,8 @@ class AutomaticSolver:
     The choice rests on counts and never on a clock, so a run repeats bit for bit.
     """
 
-    def __init__(self, pattern: Pattern, slack: float = 0.0) -> None:
-        self.pattern, self.slack = pattern, slack
+    def __init__(self, pattern: Pattern) -> None:
+        self.pattern = pattern
         self._rest = 0  # Solves until lines get another try.
         self._stalls = 0
 
@@ -91,17 +87,9 @@ class AutomaticSolver:
                 "too large for LU. Take shorter steps."
             ) from None
 
-    def forget(self) -> None:
-        """Drop what earlier solves have taught, so that later ones do not depend on them."""
-        self._rest = self._stalls = 0
-        vars(self).pop("_multigrid", None)
-
     @cached_property
     def _direct_from_the_start(self) -> bool:
-        pattern = self.pattern
-        if pattern.width > 1 and len(pattern.line_start) > 1000:
-            return False  # Many water columns. Measuring the band would cost more than a step.
-        return self._band_work <= max(_BEATS_LINES * pattern.size, _ALWAYS_CHEAP)
+        return self._band_work <= max(_BEATS_LINES * self.pattern.size, _ALWAYS_CHEAP)
 
     @cached_property
     def _band_work(self) -> float:
@@ -113,7 +101,7 @@ class AutomaticSolver:
 
     @cached_property
     def _lines(self) -> LineSolver:
-        return LineSolver(self.pattern, _SWEEPS, self.slack)
+        return LineSolver(self.pattern, _SWEEPS)
 
     @cached_property
     def _multigrid(self) -> MultigridSolver:

@@ -31,7 +31,7 @@ class Fill:
         self.rank, work = band_ordering(graph)
         if work > _NARROW * pattern.size:
             self.rank = _minimum_degree(graph)
-        first, second = self.rank[pattern.ends()].T
+        first, second = self.rank[pattern.ends].T
         late, early = np.maximum(first, second), np.minimum(first, second)
         lower = sparse.csr_array((np.ones(len(late)), (late, early)), graph.shape)
         indptr, indices = lower.indptr.astype(np.int64), lower.indices.astype(np.int64)

@@ -5,13 +5,12 @@ the difference back to the donor makes every sweep conservative, however far fro
 """
 
 import math
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from patankar._arrays import Floats, Indices
 from patankar._compiled import kernel
-from patankar._rows import Width, if_above, larger, load, store, width_of, zeros
 from patankar._threads import in_parallel
 from patankar.linear.pattern import UNDERFLOW, Pattern, Stage, StalledError
 from patankar.linear.settle import settle
@@ -24,76 +23,79 @@ _MOST_POLISH = 30
 _WINDOW = 10
 # A sweep rounds every lagged transfer, which shows once they are this many times the mass.
 _MOST_TURNOVER = 50
+_UNKNOWNS_PER_BLOCK = 4096
+
+
+class Lines(NamedTuple):
+    """A line is a run of unknowns, each joined to the next."""
+
+    block_start: Indices  #: in lines. Sums go block by block, whatever the threads
+    line_start: Indices
+    next_pair: Indices  #: from each unknown to the next of its line
+    start: Indices  #: of each unknown's exchanges with other lines
+    neighbour: Indices
+    outward: Indices  #: the place of each among the flattened rates; the inward one is beside it
+
+    @classmethod
+    def of(cls, pattern: Pattern) -> "Lines":
+        size, ends = pattern
+        along = ends[:, 1] == ends[:, 0] + 1
+        joined, next_pair = np.zeros(size + 1, bool), np.zeros(size, np.uint32)
+        joined[ends[along, 1]], next_pair[ends[along, 0]] = True, np.flatnonzero(along)
+        line_start = np.flatnonzero(~joined)
+        marks = np.append(np.arange(0, size, _UNKNOWNS_PER_BLOCK), size)
+        places, unknown = np.flatnonzero(np.repeat(~along, 2)), ends.ravel()
+        places = places[np.argsort(unknown[places], kind="stable")]
+        start = np.append(0, np.bincount(unknown[places], minlength=size).cumsum())
+        blocks = np.unique(np.searchsorted(line_start, marks))
+        parts = blocks, line_start, next_pair, start, unknown[places ^ 1], places
+        return cls(*(part.astype(np.uint32) for part in parts))
 
 
 class LineSolver:
-    """Sweeps until the mass that is still out of place is within the tolerance.
+    """Sweeps until the mass that is still out of place is within the tolerance."""
 
-    With ``slack``, it is also enough that what is handed back is within that share of the way
-    from the guess, both in sum and at its worst. A later correction carries the relaxation on.
-    """
-
-    def __init__(self, pattern: Pattern, most_sweeps: int = 5000, slack: float = 0.0) -> None:
-        self.pattern, self.slack = pattern, slack
-        self.most_sweeps = most_sweeps
-        self._iterates = np.empty((2, pattern.cells, pattern.width))
-        self._sums = np.empty((len(pattern.block_start) - 1, 8, pattern.width))
-        lines = pattern.block_start, pattern.line_start, int(np.diff(pattern.line_start).max())
-        # For each unknown of a cell, the local pairs that feed it from an earlier one.
-        feeders = np.argsort(pattern.local[:, 1], kind="stable").astype(np.uint32)
-        feeder_start = np.searchsorted(pattern.local[feeders, 1], np.arange(pattern.width + 1))
-        ends = (np.ascontiguousarray(end) for end in pattern.local.T)
-        feeding = width_of(len(feeders)), *ends, feeder_start.astype(np.uint32), feeders
-        faces = pattern.next_face, *pattern.neighbours
-        self._structure = width_of(pattern.width), *lines, *faces, *feeding
+    def __init__(self, pattern: Pattern, most_sweeps: int = 5000) -> None:
+        self.pattern, self.most_sweeps, self._lines = pattern, most_sweeps, Lines.of(pattern)
+        self._iterates, self._scratch = np.empty((2, pattern.size)), np.empty((3, pattern.size))
+        self._sums = np.empty((len(self._lines.block_start) - 1, 6))
 
     def solve(self, stage: Stage, guess: Floats, tolerance: float) -> Floats:
-        pattern, shape = self.pattern, self._iterates.shape[1:]
-        system = *pattern.split(stage.rates), *(part.reshape(shape) for part in stage[1:])
-        old, result = guess.reshape(shape), np.empty(shape)
-        earlier, waited, polished, ranks = math.inf, 0, 0, pattern.ranks
+        (size, ends), sums = self.pattern, self._sums
+        given = self._lines, stage.rates.ravel(), stage.excess, stage.supply, self._scratch
+        old, result, earlier, waited, polished = guess, np.empty(size), math.inf, 0, 0
         for sweep in range(self.most_sweeps):
             new = self._iterates[sweep % 2]
-            if sweep:
-                ranks.share(old)
-            arrays = *self._structure, *system, old, new, result, self._sums
-            in_parallel(_sweep, len(self._sums), pattern.size, *arrays)
+            in_parallel(_sweep, len(sums), size, *given, old, new, result, sums)
             old = new
-            sums = ranks.combine(self._sums[:, :5].sum(axis=0), self._sums[:, 5:].max(axis=0))
-            (misplaced, mass, turnover, negatives, moved), (most_owed, most_moved, peak) = sums
-            mass, peak = np.maximum(mass, UNDERFLOW), np.maximum(peak, UNDERFLOW)
-            if sweep == 0:
-                enough, enough_at_worst = self.slack * moved, self.slack * most_moved
-            close = (misplaced <= enough) & (most_owed <= enough_at_worst)
-            if (close | (misplaced <= tolerance * mass)).all():
+            misplaced, mass, turnover, negatives = sums[:, :4].sum(axis=0)
+            most_owed, peak = sums[:, 4:].max(axis=0)
+            mass, peak = max(mass, UNDERFLOW), max(peak, UNDERFLOW)
+            if misplaced <= tolerance * mass:
                 # A thin cell holds too little mass to show in the sum, however wrong it is.
-                if polished < _MOST_POLISH and not (close | (most_owed <= tolerance * peak)).all():
+                if polished < _MOST_POLISH and not most_owed <= tolerance * peak:
                     polished += 1
                     continue
-                if turnover.sum() > _MOST_TURNOVER * mass.sum():
-                    x = ranks.share(new).ravel()
-                    settled = settle(stage, self._ends, pattern.width, x, tolerance, ranks)
-                    if settled is not None:
+                if turnover > _MOST_TURNOVER * mass:
+                    if (settled := settle(stage, ends, new, tolerance)) is not None:
                         return settled
-                elif not negatives.any():
-                    return ranks.share(result).ravel()
+                elif not negatives:
+                    return result
                 waited += 1
                 if waited == _PATIENCE:
                     # From zero the iterates only rise, so all that is handed back is positive.
-                    old, earlier = np.zeros(shape), math.inf
+                    old, earlier = np.zeros(size), math.inf
                 elif waited > 10 * _PATIENCE:
                     break
             elif sweep % _WINDOW == _WINDOW - 1:
-                worst = float((misplaced / mass).max())
-                if self._hopeless(sweep, worst / earlier, tolerance / worst):
+                share = float(misplaced / mass)
+                if self._hopeless(sweep, share / earlier, tolerance / share):
                     break
-                earlier = worst
-        other = "Use the linear solver 'auto', 'amg' or 'lu'"
-        if ranks.count > 1:
-            other = "No other solver runs across ranks. Start without mpiexec"
+                earlier = share
         raise StalledError(
             f"Line relaxation cannot converge within {self.most_sweeps:,} sweeps, because the "
-            f"exchange between lines is too stiff. {other}, or take shorter steps."
+            "exchange between lines is too stiff. Use the linear solver 'auto', 'amg' or 'lu', or "
+            "take shorter steps."
         )
 
     def _hopeless(self, sweep: int, gain_per_window: float, gain_needed: float) -> bool:
@@ -103,113 +105,49 @@ class LineSolver:
         windows = (self.most_sweeps - sweep) / _WINDOW
         return not min(gain_per_window, 1.0) ** windows <= gain_needed
 
-    @cached_property
-    def _ends(self) -> Indices:
-        return self.pattern.ends()
-
 
 @kernel
 def _sweep(
     begin: int,
     end: int,
-    width: Width,
-    block_start: Indices,
-    line_start: Indices,
-    longest: int,
-    next_face: Indices,
-    start: Indices,
-    neighbour: Indices,
-    face: Indices,
-    side: Indices,
-    pairs: Width,
-    earlier: Indices,
-    later: Indices,
-    feeder_start: Indices,
-    feeders: Indices,
-    across: Floats,
-    within: Floats,
+    lines: Lines,
+    rates: Floats,
     excess: Floats,
     supply: Floats,
+    scratch: Floats,
     old: Floats,
     new: Floats,
     result: Floats,
     sums: Floats,
 ) -> None:
-    """Sweep once. Within a cell, an unknown sees the new values of those numbered before it.
-
-    A line is factored in every sweep, while it is in the cache. Most solves take one sweep.
-    """
-    shape = longest, len(width)
-    prompt, late, gained = np.empty(shape), np.empty(shape), np.empty(shape)
-    inverse, down, up = np.empty(shape), np.empty(shape), np.empty(shape)
-    one = np.uint64(1)
+    """A line is factored in every sweep, while it is in the cache."""
+    lagged, gained, up = scratch[0], scratch[1], scratch[2]
     for block in range(begin, end):
-        misplaced = mass = turnover = negatives = moved = zeros(width)
-        most_owed = most_moved = peak = zeros(width)
-        for line in range(block_start[block], block_start[block + 1]):
-            top = np.uint64(line_start[line])
-            count = np.uint64(line_start[line + 1]) - top
-
-            # What each unknown gets from other lines, and the rates at which it gives.
-            for k in range(count):
-                cell = top + k
-                arriving, leaving = load(width, supply, cell), zeros(width)
-                for entry in range(start[cell], start[cell + one]):
-                    inward = load(width, across, (side[entry] ^ 1, face[entry]))
-                    arriving += inward * load(width, old, neighbour[entry])
-                    leaving += load(width, across, (side[entry], face[entry]))
-                store(gained, k, arriving)
-                store(late, k, leaving)
-                store(prompt, k, load(width, excess, cell))
-                for pair in range(len(pairs)):
-                    forth, back = within[0, cell, pair], within[1, cell, pair]
-                    prompt[k, earlier[pair]] += forth
-                    late[k, later[pair]] += back
-                    gained[k, earlier[pair]] += back * old[cell, later[pair]]
-
-            # Factor without subtracting.
-            returned = zeros(width)
-            for k in range(count):
-                held = load(width, prompt, k) + load(width, late, k) + returned
-                sinking = rising = zeros(width)
-                if k + one < count:
-                    sinking = load(width, across, (0, next_face[top + k]))
-                    rising = load(width, across, (1, next_face[top + k]))
-                pivot = 1.0 / (held + sinking)
-                returned = rising * held * pivot
-                store(inverse, k, pivot)
-                store(down, k, sinking * pivot)
-                store(up, k, rising * pivot)
-
-            for t in range(len(width)):
-                passed = value = 0.0
-                for k in range(count):
-                    total = gained[k, t]
-                    for entry in range(feeder_start[t], feeder_start[t + 1]):
-                        feeder = feeders[entry]
-                        total += within[0, top + k, feeder] * new[top + k, earlier[feeder]]
-                    total += passed
-                    gained[k, t], passed = total * inverse[k, t], total * down[k, t]
-                for risen in range(count):
-                    level = count - one - risen
-                    value = gained[level, t] + up[level, t] * value
-                    new[top + level, t] = value
-
-            # Hand back to each donor what it paid and nobody got.
-            for k in range(count):
-                cell = top + k
-                after, before = load(width, new, cell), load(width, old, cell)
-                lagged, held = load(width, late, k), load(width, excess, cell)
-                change = abs(after - before)
-                owed = lagged * (after - before) / held
-                store(result, cell, after + owed)
-                misplaced += lagged * change
-                mass += held * after
-                turnover += lagged * larger(after, before)
-                negatives += if_above(0.0, after + owed, 1.0, 0.0)
-                moved += held * change
-                peak = larger(peak, after)
-                most_owed, most_moved = larger(most_owed, abs(owed)), larger(most_moved, change)
-        totals = misplaced, mass, turnover, negatives, moved, most_owed, most_moved, peak
-        for kind in range(len(totals)):
-            store(sums, (block, kind), totals[kind])
+        misplaced = mass = turnover = negatives = most_owed = peak = 0.0
+        for line in range(lines.block_start[block], lines.block_start[block + 1]):
+            first, last = np.int64(lines.line_start[line]), np.int64(lines.line_start[line + 1]) - 1
+            returned = passed = value = 0.0
+            for i in range(first, last + 1):
+                arriving, leaving, forth, back = supply[i], 0.0, 0.0, 0.0
+                for entry in range(lines.start[i], lines.start[i + 1]):
+                    arriving += rates[lines.outward[entry] ^ 1] * old[lines.neighbour[entry]]
+                    leaving += rates[lines.outward[entry]]
+                if i < last:
+                    forth, back = rates[2 * lines.next_pair[i]], rates[2 * lines.next_pair[i] + 1]
+                # Factor without subtracting.
+                held, arriving = excess[i] + leaving + returned, arriving + passed
+                inverse = 1.0 / (held + forth)
+                returned, passed = back * held * inverse, arriving * (forth * inverse)
+                lagged[i], gained[i], up[i] = leaving, arriving * inverse, back * inverse
+            for i in range(last, first - 1, -1):
+                new[i] = value = gained[i] + up[i] * value
+                # Hand back to each donor what it paid and nobody got.
+                owed = lagged[i] * (value - old[i]) / excess[i]
+                result[i] = value + owed
+                misplaced += lagged[i] * abs(value - old[i])
+                mass += excess[i] * value
+                turnover += lagged[i] * max(value, old[i])
+                negatives += result[i] < 0.0
+                most_owed, peak = max(most_owed, abs(owed)), max(peak, value)
+        for kind, total in enumerate((misplaced, mass, turnover, negatives, most_owed, peak)):
+            sums[block, kind] = total

@@ -27,7 +27,7 @@ class MultigridSolver:
 
     def __init__(self, pattern: Pattern) -> None:
         self.pattern = pattern
-        self.ends = pattern.ends()
+        self.ends = pattern.ends
         self._cycle: LinearOperator | None = None
 
     def solve(self, stage: Stage, guess: Floats, tolerance: float) -> Floats:
@@ -55,10 +55,6 @@ class MultigridSolver:
             "stage. Use the linear solver 'auto' or 'lu', or take shorter steps."
         )
 
-    def forget(self) -> None:
-        """Drop the hierarchy, so that later solves do not depend on earlier ones."""
-        self._cycle = None
-
     def _refine(
         self,
         stage: Stage,
@@ -85,7 +81,7 @@ class MultigridSolver:
             if change is None:
                 return None
             x = x + change
-            if (settled := settle(stage, self.ends, self.pattern.width, x, tolerance)) is not None:
+            if (settled := settle(stage, self.ends, x, tolerance)) is not None:
                 return settled
             defect, noise = residual(stage, self.ends, x)
             if np.abs(defect).sum() > 0.1 * tolerance * stage.supply.sum() + noise.sum():

@@ -4,7 +4,6 @@ import numpy as np
 
 from patankar._arrays import Floats, Indices
 from patankar._compiled import kernel
-from patankar._ranks import ALONE, Ranks
 from patankar.linear.pattern import UNDERFLOW, Stage
 
 _ROUNDING = 8 * np.finfo(float).eps
@@ -12,20 +11,15 @@ _ROUNDING = 8 * np.finfo(float).eps
 _MOST_NOISE = 1e-7
 
 
-def settle(
-    stage: Stage, ends: Indices, width: int, x: Floats, tolerance: float, ranks: Ranks = ALONE
-) -> Floats | None:
+def settle(stage: Stage, ends: Indices, x: Floats, tolerance: float) -> Floats | None:
     """Pay every transfer at the rate that ``x`` gives it, and return what each unknown has left.
 
     Return None unless that is nowhere negative, and is within the tolerance of ``x``.
     """
     left, turnover = _pay(*stage, ends, x)
-    parts = np.abs(left - stage.excess * x), np.abs(left), turnover
-    sums = np.array([ranks.own(values).reshape(-1, width).sum(axis=0) for values in parts])
-    (moved, mass, turnover), lack = ranks.combine(sums, -ranks.own(left).min(keepdims=True))
-    mass = np.maximum(mass, UNDERFLOW)
-    allowed = tolerance * mass + np.minimum(_ROUNDING * turnover, _MOST_NOISE * mass)
-    return ranks.share(left / stage.excess) if lack[0] <= 0 and (moved <= allowed).all() else None
+    moved, mass = np.abs(left - stage.excess * x).sum(), max(np.abs(left).sum(), UNDERFLOW)
+    allowed = tolerance * mass + min(_ROUNDING * turnover.sum(), _MOST_NOISE * mass)
+    return left / stage.excess if left.min() >= 0 and moved <= allowed else None
 
 
 def residual(stage: Stage, ends: Indices, x: Floats) -> tuple[Floats, Floats]:
