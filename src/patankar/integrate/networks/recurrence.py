@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from patankar._arrays import Floats
 from patankar._portable import loop, portable
 from patankar.integrate.network import tendency
-from patankar.integrate.networks.system import NetworkSystem, copy
+from patankar.integrate.networks.system import NetworkSystem, copy, subtract
 
 # A step is active if the rates change by this share of the most that they have in any.
 _ACTIVE = 0.03
@@ -102,7 +102,7 @@ def _change_since(system: NetworkSystem, time: float, y: Floats) -> float:
     """Return the rates less those in the first spare row, in tolerances a unit of time."""
     if not system.read_rates(time, y, system.rates[-1]):
         return 0.0
-    _deduct(system.rates[-2], system.rates[-1])
+    subtract(system.rates[-1], system.rates[-2], system.rates[-1])
     tendency(system.network, system.rates[-1], system.held[-1])
     return system.norm(system.held[-1])
 
@@ -119,9 +119,3 @@ def _worst_place(weight: Floats, values: Floats) -> int:
         if abs(values[i]) * weight[i] > abs(values[place]) * weight[place]:
             place = i
     return place
-
-
-@loop
-def _deduct(earlier: Floats, rates: Floats) -> None:
-    for k in range(len(rates)):
-        rates[k] -= earlier[k]

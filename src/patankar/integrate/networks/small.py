@@ -12,13 +12,13 @@ from weakref import WeakKeyDictionary
 
 import numba
 import numpy as np
-from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, is_jitted
+from numba.extending import is_jitted
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from patankar._arrays import Flags, Floats, Indices, Integer
 from patankar._portable import with_methods
+from patankar._routines import call_address
 from patankar.integrate.callbacks import Function, take_net
 from patankar.integrate.control import Work
 from patankar.integrate.network import Network
@@ -96,7 +96,7 @@ class AddressedSource(NamedTuple):
         self.post(time, y)
         for k in range(len(self.calls)):
             block[_OFFSET], block[_ROWS] = self.calls[k, 1], self.calls[k, 2]
-            if _call(self.calls[k, 0], block.ctypes.data) != 1:
+            if call_address(self.calls[k, 0], (np.int64(block.ctypes.data),)) != 1:
                 return RAISED
         first = len(block) - len(self.slots)
         for entry in range(len(self.slots)):
@@ -110,7 +110,7 @@ class AddressedSource(NamedTuple):
         if not self.jacobian_address:
             return False
         self.post(time, y)
-        return bool(_call(self.jacobian_address, self.block.ctypes.data) == 1)
+        return bool(call_address(self.jacobian_address, (np.int64(self.block.ctypes.data),)) == 1)
 
     def post(self, time: float, y: Floats) -> None:
         self.block[_TIME] = time
@@ -237,15 +237,3 @@ def _compile_wrapper(call: Any, dimensions: int, count: int) -> Any:
         return 1
 
     return numba.cfunc(types.intc(types.CPointer(types.float64)))(wrapper)
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _call(context: Any, address: Any, block: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = ir.IntType(8).as_pointer()
-        function = builder.inttoptr(
-            values[0], ir.FunctionType(ir.IntType(32), [pointer]).as_pointer()
-        )
-        return builder.call(function, [builder.inttoptr(values[1], pointer)])
-
-    return types.intc(address, block), generate

@@ -185,7 +185,7 @@ class NetworkSystem(NamedTuple):
             copy(self.extents[last], self.rates[-1])
             finish(self.network, self.rates[-1], result, self.scratch)
         # The gap between the two holds what the linear solves have left, and what the weights did.
-        _subtract(result, stages.states[last], self.held[-1])
+        subtract(result, stages.states[last], self.held[-1])
         return worst(self.scale.weight, self.held[-1])
 
     def slopes_hold(self, stages: Stages, length: float) -> bool:
@@ -202,7 +202,7 @@ class NetworkSystem(NamedTuple):
         secant.place_probe(state, correction, factor, probe)
         if not self.read_through(self.notes.time, probe, probe, self.rates[-1]):
             return True
-        _subtract(self.rates[-1], self.rates[last], self.rates[-1])
+        subtract(self.rates[-1], self.rates[last], self.rates[-1])
         tendency(self.network, self.rates[-1], probe)
         return secant.is_borne_out(self.scale.weight, claimed, probe, length)
 
@@ -233,7 +233,7 @@ def copy(source: Floats, target: Floats) -> None:
 
 
 @loop
-def _subtract(a: Floats, b: Floats, out: Floats) -> None:
+def subtract(a: Floats, b: Floats, out: Floats) -> None:
     for i in range(len(out)):
         out[i] = a[i] - b[i]
 
