@@ -58,7 +58,8 @@ class Slot(Generic[Value]):
     def set(self, value: Value) -> None:
         if value is self.value:
             return
-        if _lay_out(value, words := []) != self._key:
+        words: list[int] = []
+        if _lay_out(value, words) != self._key:
             raise TypeError(f"{_kind(value)} cannot take the place of {_kind(self.value)}.")
         self.value = value
         for block, first in self.places:

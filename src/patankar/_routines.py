@@ -7,7 +7,8 @@ So one compiled loop serves every ocean, and only what is unusual in one is inte
 import ctypes
 import threading
 from collections.abc import Callable, Generator, Iterable
-from typing import Any, NamedTuple, TypeAlias
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -30,7 +31,8 @@ def new_flag() -> Indices:
     return np.zeros(1, np.int64)
 
 
-class When(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class When:
     """An action that is due only if a flag is not zero."""
 
     flag: Indices

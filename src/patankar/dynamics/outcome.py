@@ -8,7 +8,7 @@ import numpy as np
 
 from patankar._arrays import Floats, Indices
 from patankar._calls import Call, bound_kernel
-from patankar._routines import Routine, When, new_flag
+from patankar._routines import Action, Routine, When, new_flag
 from patankar.dynamics.capacities import Capacities
 from patankar.dynamics.finish import Finish
 from patankar.dynamics.operator import Operator
@@ -54,6 +54,7 @@ class Outcome:
             Call(_add_start, *adding, over=(y.size, y.size)),
         )
         implicit = rule.implicit[node]
+        moved: list[Action]
         if len(given.operators) == 1:
             moved = [
                 weighted_sum(implicit, np.ones(1), corrections, flat),

@@ -53,7 +53,8 @@ class OceanSystem:
         transport, parties, ranks = rates.transport, rates.parties, rates.ranks
         table, grid = self.ecosystem.stoichiometry, transport.grid
         self.stages = stages = Stages.starting_from(start, nodes)
-        self._shared = shared = Shared(np.zeros((nodes, 2)), *np.zeros((3, 1)), new_flag())
+        length, shift, size = np.zeros((3, 1))
+        self._shared = shared = Shared(np.zeros((nodes, 2)), length, shift, size, new_flag())
         self._attempt = quick_view(as_record(Attempt(self.autonomous)))
         self._conditions = [Conditions(rates, clock) for clock in shared.clocks]
         self._capacities = capacities = Capacities(rates, rule.knots)

@@ -61,11 +61,11 @@ class Parties(NamedTuple):
         cell = edge_unknown // change.shape[1]
         start = np.append(0, np.bincount(cell, minlength=cells).cumsum())
         tables = edge_unknown, start, np.argsort(cell, kind="stable")
+        unknown, start, edge = (table.astype(np.uint32) for table in tables)
         donor, process = np.nonzero(change.T)
         first = np.searchsorted(donor, np.arange(change.shape[1] + 1)).astype(np.uint32)
         involved = Involved(first, process.astype(np.uint32), -change[process, donor])
-        edges = (table.astype(np.uint32) for table in tables)
-        return cls(np.ascontiguousarray(change), *edges, involved)
+        return cls(np.ascontiguousarray(change), unknown, start, edge, involved)
 
 
 def adding_up(

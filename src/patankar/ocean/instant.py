@@ -33,7 +33,7 @@ class Instant:
     def follow(self, field: Field) -> Floats:
         if id(field) not in self._followed:
             values = np.array(field.at(self.time), float, copy=None if field.steady else True)
-            self._followed[id(field)] = values = np.require(values, requirements="CW")
+            self._followed[id(field)] = values = np.require(values, requirements=["C", "W"])
             if not field.steady:
                 self._keep_up(field, values)
         return self._followed[id(field)]
