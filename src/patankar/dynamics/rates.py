@@ -90,7 +90,7 @@ class OceanRates:
 
         conditions = Conditions(self, np.full(2, float(time)))
         conditions.updating()
-        self.reading(conditions, np.require(y, float, "CW"), out, out.edges, refuse)()
+        self.reading(conditions, np.require(y, float, ["C", "W"]), out, out.edges, refuse)()
         return conditions
 
     def reading(
@@ -167,7 +167,7 @@ class Conditions:
         self.crossing = Crossing(*np.zeros((3, len(rates.exchanges.unknown))))
         if rates.ecosystem.self_contained:
             mesh, follow = rates.mesh, instant.follow
-            area, draft = (np.require(x, float, "CW") for x in (mesh.area, mesh.draft))
+            area, draft = (np.require(x, float, ["C", "W"]) for x in (mesh.area, mesh.draft))
             columns = rates.transport.grid.column_start, area, follow(rates.flow.thickness), draft
             forcings = {name: follow(rates.forcings[name]) for name in rates.ecosystem.forcings()}
             self._around = Surroundings(*columns, instant.time, forcings, rates.ranks)
@@ -188,7 +188,8 @@ class Conditions:
         self._around = self._rates.surroundings(self.clock.item(0))
 
     def _cross(self) -> None:
-        self._rates.exchanges.fill(*self.clock.tolist(), self.moment.currents, self.crossing)
+        time, during = self.clock.tolist()
+        self._rates.exchanges.fill(time, during, self.moment.currents, self.crossing)
 
 
 def _same(error: BaseException) -> BaseException:
