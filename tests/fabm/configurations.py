@@ -47,6 +47,27 @@ SINK = """\
       source: rate/data
       target: {}
 """
+#: A tracer that loses half of its mean over the last day each day. That mean is 1 on the first.
+DELAYED = """\
+instances:
+  dye:
+    model: bb/passive
+  day:
+    model: interior_temporal_mean
+    parameters:
+      window: 86400
+      n: 24
+      missing_value: 1.0
+    coupling:
+      source: dye/c
+  loss:
+    model: interior_source
+    parameters:
+      scale_factor: -5.787037037037037e-6
+    coupling:
+      source: day/mean
+      target: dye/c
+"""
 #: The hunter is a variable of the surface.
 HUNTER = """\
 instances:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from fabm.configurations import (
+    DELAYED,
     DRAIN,
     HUNTER,
     LIGHT,
@@ -87,6 +88,14 @@ def test_a_variable_of_the_surface_is_that_of_scipy(tmp_path):
     for name, (end, largest) in by_scipy(path, 10).items():
         assert output[name][-1].item() == pytest.approx(end, abs=1e-5 * largest)
     np.testing.assert_allclose(output.inventory_N, output.inventory_N[0], rtol=1e-13)
+
+
+def test_a_running_mean_is_not_left_over_from_a_later_trial(tmp_path):
+    time = {"duration": "2 d", "rtol": 1e-5}
+    output = case(written(tmp_path, DELAYED), forcing={}, time=time).run()
+    turn = np.sqrt(0.5)  # On the second day, 2 c'' = c(t - 1) - c.
+    second = 0.5 - 0.5 * np.cos(turn) + 0.125 / turn * np.sin(turn)
+    np.testing.assert_allclose(output.dye_c, [1, 0.5, second], rtol=1e-3)
 
 
 def test_a_file_that_only_pyfabms_library_loads_runs_only_in_a_box(tmp_path, monkeypatch):

@@ -48,6 +48,9 @@ class Block:
             for side in ("sfl", "bfl")
         ]
         wanted = {*saved, *(written(name) for names in sums for name in names)}
+        named = (variable.name.rpartition("/") for variable in model.diagnostic_variables)
+        means = [written(f"{owner}/mean") for owner, _, name in named if name == "last_exact_mean"]
+        wanted.update(means)
         for variable in model.diagnostic_variables:
             variable.save = written(variable.name) in wanted
         if not model.start():
@@ -58,6 +61,9 @@ class Block:
         self.diagnostics = {written(one.name): self._shaped(one.value) for one in held}
         #: what FABM carries from call to call, such as a running mean or the last pH
         self.memory = [self._shaped(one.value) for one in held if one.part_of_state]
+        # FABM leaves a running mean alone until its window is full, so one from a later trial
+        # would stand in for the value that the model wants until then.
+        self._means = [(self.diagnostics[name], self.diagnostics[name].copy()) for name in means]
         none = np.zeros(model.horizontal_domain_shape).reshape(-1, self._columns)
         self._fluxes = [[self.diagnostics.get(written(n), none) for n in names] for names in sums]
         states = model.interior_state, model.surface_state, model.bottom_state
@@ -84,6 +90,8 @@ class Block:
 
     def sources(self, time: float) -> Sources:
         """Return arrays that last until the next call."""
+        for mean, at_first in self._means:
+            mean[:] = at_first
         self._call(self.model.get_sources, time, self._out)
         (water, on_top, on_floor), (first, second, count) = self._rates, self._ends
         surface, floor = np.zeros((2, count, self._columns))
