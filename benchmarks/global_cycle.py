@@ -14,11 +14,21 @@ import numpy as np
 import patankar as pk
 from patankar.studies.spinup.driver import prepare, spin_up
 
-# Nothing returns what `biogeochemistry` buries, so with burial its only cycle is an empty sea.
+# `biogeochemistry` has no cycle on this ocean. Nothing returns what it buries, and with no burial
+# its sediment grows for ever where the rain outruns the oxygen and nitrate. So here the sediment is
+# stirred up again, at the rate at which it would be buried.
+stirred = pk.Model("stirred", base="biogeochemistry")
+
+
+@stirred.process("sediment", "detritus", where="bottom")
+def resuspension(sediment):
+    return 1e-3 * sediment
+
+
 MODELS = {
     "mops": {"model": "mops", "initial": {"phytoplankton": 1e-3, "zooplankton": 1e-3}},
     "biogeochemistry": {
-        "model": {"name": "biogeochemistry", "parameters": {"burial_rate": 0}},
+        "model": {"name": stirred, "parameters": {"burial_rate": 0}},
         "deposition": {"iron": 0.05},
         "initial": {"iron": 0.6, "dic": 2300, "alkalinity": 2420}
         | {"phytoplankton": 0.02, "diazotrophs": 0.002, "zooplankton": 0.02},
