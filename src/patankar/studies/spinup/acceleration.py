@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from patankar._arrays import Floats, Indices
+from patankar._arrays import Flags, Floats, Indices
 from patankar.ocean.mesh import Mesh
 
 # Directions that the history holds more weakly than this are rounding.
@@ -55,7 +55,7 @@ class Shortening:
     each inventory that it kept before.
     """
 
-    def __init__(self, mesh: Mesh, capacity: Floats, signed: Floats) -> None:
+    def __init__(self, mesh: Mesh, capacity: Floats, signed: Flags) -> None:
         self._basin, self._members = basins_of(mesh)
         self._capacity, self._signed = capacity, signed
 

@@ -87,7 +87,8 @@ class Linearised:
     def _anomaly(self, tracers: Floats) -> Floats:
         """Return that of each cell and tracer if its unknown is one."""
         largest = self._largest
-        return self._exists * np.where(self._signed, largest, tracers + _FAINT * largest)
+        anomaly = np.where(self._signed, largest, tracers + _FAINT * largest)
+        return np.asarray(self._exists * anomaly)
 
     def _amounts(self, values: Floats) -> Floats:
         return np.asarray(np.bincount(self._place, (self._capacity * values).ravel(), values.size))

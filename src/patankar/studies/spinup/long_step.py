@@ -50,8 +50,8 @@ class LongStep:
         moved[faces:, 0] = length * passed.ravel()
         both = length * np.array([crossing.flux, -crossing.drain * y[edges]])
         self._gain = np.bincount(edges, np.maximum(both, 0).sum(axis=0), len(y)).astype(float)
-        lost = np.bincount(edges, np.maximum(-both, 0).sum(axis=0), len(y))
-        drained = np.bincount(edges, length * np.maximum(crossing.drain, 0), len(y))
+        lost = np.bincount(edges, np.maximum(-both, 0).sum(axis=0), len(y)).astype(float)
+        drained = np.bincount(edges, length * np.maximum(crossing.drain, 0), len(y)).astype(float)
         slopes = Slopes(system.ecosystem, processes, cells)
         slopes.add(around, y.reshape(system.shape), transfers.processes, length)
         held = y[self._ends]

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from patankar._arrays import Floats
-from patankar.dynamics.rates import Conditions, OceanRates
+from patankar._arrays import Flags, Floats
+from patankar.dynamics.rates import OceanRates
 from patankar.studies.spinup.eddies import outflow
-from patankar.studies.upwind import gross_fluxes
+from patankar.studies.upwind import Reading, gross_fluxes
 
 
 class MeanTransport:
@@ -15,7 +15,7 @@ class MeanTransport:
     Upwind rates would not do: under a limiter they can carry many times as much to the floor.
     """
 
-    def __init__(self, rates: OceanRates, signed: Floats) -> None:
+    def __init__(self, rates: OceanRates, signed: Flags) -> None:
         self._signed, tracers = signed, len(signed)
         self._rates, self._faces = rates, rates.mesh.faces.astype(np.int32)
         self._gross = np.zeros((len(self._faces), tracers, 2))
@@ -25,7 +25,7 @@ class MeanTransport:
         self.drained = np.zeros((rates.mesh.cells, tracers))
 
     def add(
-        self, conditions: Conditions, y: Floats, fluxes: Floats, anomaly: Floats, seconds: float
+        self, conditions: Reading, y: Floats, fluxes: Floats, anomaly: Floats, seconds: float
     ) -> None:
         """Count for so long one time's conditions, and the ``fluxes`` through faces at ``y``.
 

@@ -78,7 +78,7 @@ class Multigrid:
         x = np.zeros_like(supply)
         for own, rows, inverse in self._parts:
             x[own] += inverse(supply[own] - rows @ x)
-        left = np.bincount(self._group, supply - self._matrix @ x)
+        left = np.asarray(np.bincount(self._group, supply - self._matrix @ x), float)
         more = coarse._cycle(left)
         if coarse._coarse is not None:
             more += coarse._cycle(left - coarse._matrix @ more)
