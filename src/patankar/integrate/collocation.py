@@ -7,12 +7,12 @@ chosen to make all of C's pivots equal. So the error of a very stiff unknown is 
 correction for each node.
 """
 
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from scipy.optimize import root
 
 from patankar._arrays import Floats
 from patankar._portable import portable
@@ -51,7 +51,7 @@ def radau(count: int) -> Collocation:
 
     shears = np.zeros(count - 1)
     if count > 1:
-        shears = root(lambda x: np.diag(factor(x)[1])[:-1] / gamma - 1, shears).x
+        shears = _root(lambda x: np.diag(factor(x)[1])[:-1] / gamma - 1, shears)
     inverse, crout = factor(shears)
     lower = np.tril(identity - gamma * np.linalg.inv(crout), -1)
     to_basis, knots = (identity - lower) @ inverse, np.append(0.0, nodes)
@@ -84,6 +84,15 @@ def lagrange(knots: Floats, k: int, place: float) -> float:
         if other != k:
             weight *= (place - knots[other]) / (knots[k] - knots[other])
     return weight
+
+
+def _root(function: Callable[[Floats], Floats], x: Floats) -> Floats:
+    """Newton's method. Importing SciPy's would add a third of a second to every run."""
+    for _ in range(12):
+        miss = function(x)
+        slopes = np.array([function(x + step) - miss for step in 1e-7 * np.eye(len(x))]).T / 1e-7
+        x = x - np.linalg.solve(slopes, miss)
+    return x
 
 
 def _crout(matrix: Floats) -> Floats:

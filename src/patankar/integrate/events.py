@@ -6,7 +6,6 @@ from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy.optimize import brentq
 
 from patankar._arrays import Floats
 from patankar.errors import InputError
@@ -49,6 +48,8 @@ class Event:
             return start
         if after == 0:
             return self._first_zero(start, end, state, before)
+        from scipy.optimize import brentq  # It is slow to import, and most runs have no event.
+
         # A pool that runs out stays at zero, which to Brent's method would be a root anywhere.
         beyond = math.copysign(1e-300, after)
         root = brentq(

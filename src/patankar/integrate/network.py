@@ -25,7 +25,7 @@ class Compressed(NamedTuple):
 
     @classmethod
     def of(cls, start: Indices, index: Indices, value: Floats) -> "Compressed":
-        return cls(*(np.asarray(part, np.uint32) for part in (start, index)), value.astype(float))
+        return cls(np.asarray(start, np.uint32), np.asarray(index, np.uint32), value.astype(float))
 
     def transposed(self, width: int) -> "Compressed":
         return Compressed(*_transpose(*self, width))
@@ -60,7 +60,7 @@ class Network(NamedTuple):
     def of_pairs(cls, pairs: Indices, open_: bool, capacity: Floats) -> "Network":
         """Join each pair, from first to second. If open, each unknown then has one from outside."""
         edges = np.arange(len(capacity) * open_ + 1, dtype=np.uint32)
-        start = np.append(np.arange(0, pairs.size, 2, np.uint32), pairs.size + edges)
+        start = np.append(np.arange(0, pairs.size, 2, dtype=np.uint32), pairs.size + edges)
         party = np.concatenate([pairs.ravel(), edges[:-1]], dtype=np.uint32, casting="unsafe")
         amounts = np.ones(len(party))
         amounts[: pairs.size : 2] = -1

@@ -53,7 +53,8 @@ class MatrixRates(Rates):
         self._known = sparse.csr_array((size, size), dtype=np.int32)  # Each pair's number.
         self._layout: tuple[Any, ...] = ()  # Of the last matrix, which the next mostly shares.
         self._origins = np.empty(0, np.uint32)
-        self._repeats = self._runs = np.empty((0, 2), np.uint32)
+        self._repeats: Indices = np.empty((0, 2), np.uint32)
+        self._runs: Indices = np.empty((0, 2), np.uint32)
         self._unread: Any = None
         self._values = np.empty(0)
         self._copies = False  # A source may write over the array that production has returned.

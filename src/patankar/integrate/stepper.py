@@ -62,6 +62,8 @@ class Stepper:
         The counts of `Solution`, so far.
     """
 
+    method: Scheme
+    _nodes: int
     _stops: list[float]
     _y: Floats | None
     _within: Callable[[float], Floats] | None

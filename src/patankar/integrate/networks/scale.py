@@ -128,9 +128,10 @@ def _given_floors(scale: Scale, y: Floats, reached: Floats) -> None:
 def worst(weight: Floats, values: Floats) -> float:
     """Return the largest change in tolerances, or infinity if any is not a number."""
     # As integers, sizes keep their order, NaN comes last, and the loop can take several at once.
-    most = 0
+    most = np.int64(0)
     for i in range(np.uint64(len(values))):
-        most = max(most, np.float64(abs(values[i] * weight[i])).view(np.int64))
+        bits = np.float64(abs(values[i] * weight[i])).view(np.int64)
+        most = bits if bits > most else most
     size = np.int64(most).view(np.float64)
     return float(size) if size == size else np.inf
 
