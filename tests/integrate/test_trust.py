@@ -192,6 +192,20 @@ def test_an_empty_pool_passes_on_only_what_it_gets():
     assert run.nstep < 150
 
 
+@pytest.mark.parametrize("size", [5, 45])
+@pytest.mark.parametrize("inflow", [0, 1])
+def test_empty_pools_in_a_row_do_not_hold_the_step_down(size, inflow):
+    belt, start = 3 * np.eye(size, k=-1), np.linspace(0.2, 1, size)
+    supply = inflow * np.eye(size)[0]
+    stepper = pk.Stepper(lambda t, y: belt, (0, 2), start, source=lambda t, y: supply)
+    while not stepper.done and stepper.nstep < 50 * (1 + np.sum(stepper.y == 0)):
+        stepper.step()
+    assert stepper.done
+    upstream = np.maximum(start.cumsum() - 2 * (3 - inflow), 0)
+    upstream[-1] = start.sum() + 2 * inflow
+    np.testing.assert_allclose(stepper.y, np.diff(upstream, prepend=0), atol=1e-3)
+
+
 def test_two_crossings_within_one_step_are_both_found():
     options = {
         "source": lambda t, y: [1.0],

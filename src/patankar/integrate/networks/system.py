@@ -117,12 +117,17 @@ class NetworkSystem(NamedTuple):
                 _note_bad(notes, self.gross[0], _first_not_finite(self.gross[0]))
             return INVALID
         tendency(self.network, rates, out)
-        new = empty.mark(y, out, self.scale.weight, notes.length, self.empty)
-        notes.empties += new
-        if notes.empties:
+        known = notes.empties
+        notes.empties += empty.mark(y, out, self.scale.weight, notes.length, self.empty)
+        more = notes.empties
+        while more:
             empty.overdraw(self.empty, self.stock, OVERDRAFT / notes.length, out)
             finish(self.network, rates, out, self.scratch)
             tendency(self.network, rates, out)
+            # What one holds back may leave the next one short.
+            more = empty.mark(y, out, self.scale.weight, notes.length, self.empty)
+            notes.empties += more
+        new = notes.empties > known
         return LIMITED if new else VALID
 
     def read_rates(self, time: float, y: Floats, rates: Floats) -> bool:
