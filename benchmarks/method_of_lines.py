@@ -140,7 +140,5 @@ if __name__ == "__main__":
     parser.add_argument("what", choices=jobs, nargs="?", default="rivals")
     parser.add_argument("--only", choices=PROBLEMS, nargs="+", default=list(PROBLEMS))
     parser.add_argument("--size", type=float, default=4e4)
-    parser.add_argument("--keep-matrix", action="store_true", help="only set its values anew")
     given = parser.parse_args()
-    Problem.keeps_matrix = given.keep_matrix
     jobs[given.what](given.only, given.size)

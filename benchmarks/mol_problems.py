@@ -24,8 +24,6 @@ class Problem:
     receivers: Indices
     constants: Floats
     power: int = 1
-    keeps_matrix = False  #: whether one matrix gets new values, as the rivals' is made only once
-    _matrix = None
 
     def __post_init__(self) -> None:
         self.shape = len(self.y0), len(self.y0)
@@ -36,15 +34,8 @@ class Problem:
         return pk.solve_pds(*given, t_eval=[self.end], **self.edges(), **options)
 
     def production(self, t: float, y: Floats) -> Any:
-        return self.matrix_of(self.constants * (y if self.power == 1 else y * y)[self.donors])
-
-    def matrix_of(self, flux: Floats) -> Any:
-        if not self.keeps_matrix:
-            return sparse.coo_array((flux, self.places), self.shape)
-        if self._matrix is None:
-            self._matrix = sparse.coo_array((flux, self.places), self.shape)
-        self._matrix.data = flux
-        return self._matrix
+        flux = self.constants * (y if self.power == 1 else y * y)[self.donors]
+        return sparse.coo_array((flux, self.places), self.shape)
 
     def edges(self) -> dict[str, Function]:
         return {}
@@ -84,7 +75,8 @@ class GrayScott(Problem):
 
     def production(self, t: float, y: Floats) -> Any:
         u, v = y.reshape(2, -1)
-        return self.matrix_of(np.append(self.constants * y[self.donors], u * v * v))
+        flux = np.append(self.constants * y[self.donors], u * v * v)
+        return sparse.coo_array((flux, self.places), self.shape)
 
     def edges(self) -> dict[str, Function]:
         return {"source": lambda t, y: self.inflow, "sink": lambda t, y: self.washout * y}
