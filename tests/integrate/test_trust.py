@@ -135,6 +135,29 @@ def test_a_species_that_breeds_comes_back_on_time_from_any_trough(rates, table, 
     np.testing.assert_allclose(y, exact, rtol=0.1)
 
 
+@pytest.mark.parametrize("cells", [30, 300])
+def test_a_bloom_in_mixed_cells_comes_back_after_a_deep_winter(cells):
+    nutrient, near = np.arange(0, 2 * cells, 2), np.arange(2 * cells - 2)
+    algae, far = nutrient + 1, near + 2
+    places = np.r_[algae, nutrient, far, near], np.r_[nutrient, algae, near, far]
+
+    def light(t):
+        return 0.4 * (1 + math.cos(2 * math.pi * t / 365))
+
+    def production(t, y):
+        rates = np.r_[light(t) * y[nutrient] * y[algae], 0.2 * y[algae], y[near], y[far]]
+        return sparse.coo_array((rates, places))
+
+    def of_logarithm(t, z):
+        return light(t) * (1.1 - np.exp(z)) - 0.2
+
+    times = np.linspace(0, 600, 200)
+    exact = solve_ivp(of_logarithm, (0, 600), [math.log(0.1)], t_eval=times, atol=1e-12, **TIGHT).y
+    run = pk.solve_pds(production, (0, 600), np.tile([1, 0.1], cells), t_eval=times)
+    assert exact.min() < math.log(1e-7)
+    assert np.abs(np.log(run.y[algae]) - exact).max() < 0.02
+
+
 def test_an_oscillator_with_deep_troughs_keeps_its_spikes():
     s, w = 77.27, 0.161
     table = np.array([[s, -s, s, -s, 0], [-1 / s, -1 / s, 0, 0, 1 / s], [0, 0, w, 0, -w]])

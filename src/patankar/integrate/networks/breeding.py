@@ -20,7 +20,7 @@ def mark_breeders(
     start, transfer, slope = slopes.by_unknown
     for place in range(slopes.colour_start[colour], slopes.colour_start[colour + 1]):
         j = slopes.by_colour[place]
-        for entry in range(start[j], start[j] if scale.breeds[scale.group[j]] else start[j + 1]):
+        for entry in range(start[j], start[j] if scale.breeder[j] else start[j + 1]):
             k = transfer[entry]
             forth = sign * (gross[1, 2 * k] - gross[0, 2 * k]) if sign else slope[entry]
             back = sign * (gross[1, 2 * k + 1] - gross[0, 2 * k + 1])
@@ -36,11 +36,20 @@ def _follow(network: Network, gross: Floats, j: int, k: int, way: float, scale: 
     first, party, amount = network.by_transfer
     own = way * _amount(network, k, j)
     if own > 0.0:
-        scale.breeds[scale.group[j]] = True
+        _mark(scale, j)
     for entry in range(first[k], first[k + 1] if own == 0.0 else first[k]):
         young = party[entry]
         if way * amount[entry] > 0.0 and _passes(network, gross, young, j):
-            scale.breeds[scale.group[j]] = scale.breeds[scale.group[young]] = True
+            _mark(scale, j)
+            _mark(scale, young)
+
+
+@inlined
+def _mark(scale: Scale, i: int) -> None:
+    largest = scale.largest
+    if not scale.breeder[i]:
+        largest.breeders += scale.is_field[scale.group[i]]
+    scale.breeder[i] = scale.breeds[scale.group[i]] = True
 
 
 @inlined

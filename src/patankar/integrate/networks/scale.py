@@ -2,7 +2,8 @@
 
 A change counts as its worst unknown does, so nothing idle dilutes it. Without an ``atol``, each
 unknown belongs to a group, whose values set the floor below which only absolute error matters. A
-species is a group of its own, however scarce. The cells of a field are one group.
+species is a group of its own, however scarce. The cells of a field are one group, but
+those among them that breed have no floor above the largest of them.
 """
 
 from dataclasses import dataclass
@@ -30,6 +31,7 @@ _LEAST_PART, _GAP = 0.05, 1e3
 class _Largest:
     accepted: float = 0.0
     tried: float = 0.0  #: stands in while nothing at all has been accepted
+    breeders: float = 0.0  #: how many cells of fields breed
 
 
 class Scale(NamedTuple):
@@ -45,6 +47,9 @@ class Scale(NamedTuple):
     present: Floats
     largest: _Largest
     breeds: Flags  #: whether a group can grow back from any trough, so that its peak sets no floor
+    breeder: Flags  #: whether the unknown itself can
+    brood: Floats  #: (2, groups): how many of its members breed, and the largest of those
+    members: Indices
 
     @classmethod
     def of(cls, tolerance: Tolerance, network: Network, y: Floats) -> "Scale":
@@ -58,14 +63,16 @@ class Scale(NamedTuple):
         groups, is_field = np.flatnonzero(members).astype(np.uint32), (members > 1).astype(float)
         weight, floor, least, peak, present = np.zeros((5, size))
         parts = group, groups, is_field, least, peak, present, as_record(_Largest())
-        return cls(rtol, atol, weight, floor, *parts, np.zeros(size, bool)).start_from(y)
+        breeds, breeder = np.zeros((2, size), bool)
+        broods = breeds, breeder, np.zeros((2, size)), members.astype(np.uint32)
+        return cls(rtol, atol, weight, floor, *parts, *broods).start_from(y)
 
     def start_from(self, y: Floats) -> "Scale":
         filled = (y > _LEAST * y.max(initial=0.0)) | (self.is_field > 0)
         self.least[:], self.peak[:] = np.where(filled, _LEAST, _IF_EMPTY), 0.0
         np.maximum.at(self.peak, self.group, y * (_OF_THE_START / _OF_THE_PEAK))
-        largest, self.breeds[:] = quick_view(self.largest), False
-        largest.accepted = largest.tried = 0.0
+        largest, self.breeds[:], self.breeder[:] = quick_view(self.largest), False, False
+        largest.accepted = largest.tried = largest.breeders = 0.0
         return self
 
 
@@ -76,6 +83,8 @@ def rescale(scale: Scale, y: Floats, reached: Floats) -> None:
         _given_floors(scale, y, reached)
     else:
         _default_floors(scale, y, reached)
+        if 0 < scale.largest.breeders < len(y):
+            _floors_of_breeders(scale, y)
     rtol, floor, weight = scale.rtol, scale.floor, scale.weight
     for i in range(np.uint64(len(y))):
         weight[i] = 1 / max(rtol[i] * (floor[i] + max(y[i], reached[i])), 1e-300)
@@ -83,7 +92,7 @@ def rescale(scale: Scale, y: Floats, reached: Floats) -> None:
 
 @inlined
 def _default_floors(scale: Scale, y: Floats, reached: Floats) -> None:
-    _, _, _, floor, group, groups, is_field, least, peak, present, largest, breeds = scale
+    _, _, _, floor, group, groups, is_field, least, peak, present, largest, breeds, _, _, _ = scale
     _largest_of_each(group, groups, y, present)
     for g in groups:
         peak[g] = max(peak[g], present[g])
@@ -106,8 +115,27 @@ def _default_floors(scale: Scale, y: Floats, reached: Floats) -> None:
 
 
 @inlined
+def _floors_of_breeders(scale: Scale, y: Floats) -> None:
+    """Keep the floor of algae from following their nutrient, which is in the same field."""
+    floor, group, breeder, brood = scale.floor, scale.group, scale.breeder, scale.brood
+    for g in scale.groups:
+        brood[0, g] = brood[1, g] = 0.0
+    for i in range(np.uint64(len(y))):
+        if breeder[i]:
+            brood[0, group[i]] += 1.0
+            brood[1, group[i]] = max(brood[1, group[i]], y[i])
+    least = _OF_THE_PEAK * _LEAST * scale.largest.accepted
+    for i in range(np.uint64(len(y))):
+        g = group[i]
+        # A few cells, as at the tip of a front, are no species. Nor has an empty one a size.
+        many = scale.is_field[g] > 0 and brood[0, g] > _LEAST_PART * scale.members[g]
+        if breeder[i] and many and brood[1, g] > 0.0:
+            floor[i] = min(floor[i], brood[1, g] + least)
+
+
+@inlined
 def _given_floors(scale: Scale, y: Floats, reached: Floats) -> None:
-    rtol, atol, _, floor, group, groups, is_field, _, _, present, largest, _ = scale
+    rtol, atol, _, floor, group, groups, is_field, _, _, present, largest, _, _, _, _ = scale
     for i in range(np.uint64(len(y))):
         floor[i] = atol[i] / rtol[i]
         largest.accepted = max(largest.accepted, y[i])
