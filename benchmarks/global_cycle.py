@@ -7,6 +7,7 @@ command goes on from its progress.
 import argparse
 import os
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -36,7 +37,7 @@ MODELS = {
 }
 
 
-def make_case(reference: Path, model: str, **changes) -> pk.Case:
+def make_case(reference: Path, model: str, advection: str, **changes) -> pk.Case:
     def monthly(name):
         return {"variable": name, "repeat": True}
 
@@ -46,6 +47,7 @@ def make_case(reference: Path, model: str, **changes) -> pk.Case:
         "ocean": {
             "files": reference / "seasonal" / "ocean.nc",
             "repeat": True,
+            "advection": advection,
             "horizontal_diffusivity": 1000,
             "vertical_diffusivity": monthly("KAPPA"),
             "mixing_tensor": {f"z{axis}": monthly(f"GM_Kw{axis}") for axis in "xyz"},
@@ -104,17 +106,17 @@ def main() -> None:
     parser.add_argument("model", choices=MODELS)
     parser.add_argument("folder", type=Path, help="for the state and the progress")
     parser.add_argument("--years", type=int, default=2, help="how long to run on")
-    parser.add_argument("--rtol", type=float, help="of the time steps, if not the default")
-    parser.add_argument("--start", type=Path, help="an earlier state, in place of the atlas")
+    parser.add_argument("--advection", choices=["limited", "upwind"], default="limited")
     asked = parser.parse_args()
-    reference, model, years = Path(os.environ["PATANKAR_REFERENCE_DATA"]), asked.model, asked.years
+    case = partial(
+        make_case, Path(os.environ["PATANKAR_REFERENCE_DATA"]), asked.model, asked.advection
+    )
     asked.folder.mkdir(parents=True, exist_ok=True)
-    state, steps = asked.folder / f"{model}.nc", {"rtol": asked.rtol} if asked.rtol else {}
-    start = {"initial": {"from": asked.start}} if asked.start else {}
-    find_cycle(make_case(reference, model, time={"duration": "1 year"} | steps, **start), state)
-    if years:
-        later = {"initial": {"from": state}, "time": {"duration": f"{years} years"} | steps}
-        run_on(make_case(reference, model, **later), state.with_name(f"{model}_{years}_years.nc"))
+    state = asked.folder / f"{asked.model}.nc"
+    find_cycle(case(time={"duration": "1 year"}), state)
+    if years := asked.years:
+        later = case(initial={"from": state}, time={"duration": f"{years} years"})
+        run_on(later, state.with_name(f"{asked.model}_{years}_years.nc"))
 
 
 if __name__ == "__main__":
