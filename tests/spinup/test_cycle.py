@@ -3,6 +3,8 @@ import pytest
 from seasonal_basin import THICKNESS, YEAR, basin, phosphate
 
 import patankar as pk
+from patankar.studies.spinup.driver import prepare
+from patankar.studies.spinup.search import Search
 
 TRACERS = ["phosphate", "dop", "pop"]
 # Coarse steps keep the brute force short. Both ways have the same steps, and so the same cycle.
@@ -144,3 +146,17 @@ def test_a_source_with_no_sink_is_never_taken_for_a_cycle():
     tables["spin_up"] = {"tolerance": 1e-2, "max_iterations": 40}
     with pytest.raises(pk.IntegrationError, match="no repeating cycle in 40 iterations"):
         pk.Case(ocean={"depth": 10}, model="dye", time=YEARLY, **tables).spin_up()
+
+
+def test_a_search_that_slows_near_its_end_corrects_each_step_more_closely():
+    def search_after(errors):
+        case = phosphate(basin(), spin_up={"tolerance": 1e-3})
+        search = Search(simulation := prepare(case._settings, case._folder, None))
+        search.errors = errors
+        search.adapt()
+        search.iterate(lambda: None)
+        return simulation.system.work.solves / simulation.system.work.steps, search.result
+
+    quick, far, slowed = map(search_after, ([0.1, 0.03, 0.01, 3e-3], [0.5] * 4, [0.01] * 4))
+    assert quick[0] == far[0] < slowed[0]
+    np.testing.assert_allclose(slowed[1], quick[1], rtol=1e-2)

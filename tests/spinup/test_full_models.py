@@ -58,6 +58,7 @@ def test_mops_comes_to_the_same_cycle_from_too_much_nitrogen():
         assert abs(other[name] - state[name]).max() < 5e-3 * state[name].max(), name
 
 
+@pytest.mark.long
 def test_biogeochemistry_settles_and_keeps_its_closed_elements(tmp_path):
     tables = {
         "model": {"name": "biogeochemistry", "parameters": {"burial_rate": 0}},

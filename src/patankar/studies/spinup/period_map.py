@@ -1,5 +1,6 @@
 """The map whose fixed point starts a cycle: one period of the run, and a Newton step from it."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -48,6 +49,8 @@ class PeriodMap:
         self.plan: list[float] = []
         self.sizes = Sizes(simulation)
         self._samples = _SAMPLES
+        #: whether the corrections of each time step must converge in every single cell
+        self.quiet = False
         self.states: list[tuple[float, Floats]] = []
         thickness = simulation.system.flow.thickness
         mismatch = np.abs(thickness.at(self._period) / thickness.at(0.0) - 1)
@@ -102,8 +105,11 @@ class PeriodMap:
         integrator.start_from(y, control)
         if isinstance(control, Tolerance):
             # What corrections leave jumps with their number, and no search gets under that noise.
-            wanted = max(self._simulation.settings.spin_up.tolerance / control.tightest, _FINEST)
-            integrator.convergence = min(integrator.convergence, wanted)
+            wanted = self._simulation.settings.spin_up.tolerance / control.tightest
+            if self.quiet:
+                # They are judged by a root mean square, and the search by its worst cell.
+                wanted /= math.sqrt(self._simulation.mesh.cells)
+            integrator.convergence = min(integrator.convergence, max(wanted, _FINEST))
         system.work = Work()
         ends, samples, sampled, states = [], [], 0.0, [(0.0, y)]
         for stop in self.plan or [self._period]:

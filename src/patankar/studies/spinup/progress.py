@@ -90,5 +90,5 @@ class Progress:
         search.errors, search.worst = saved["errors"], saved["worst"]
         search.map.plan = saved["plan"]
         search.map.sizes.peak = np.array(saved.get("peak", search.map.sizes.peak))
-        if not search.steady and search.has_stalled():
-            search.map.take_care()
+        if not search.steady:
+            search.adapt()

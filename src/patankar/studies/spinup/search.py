@@ -13,6 +13,8 @@ from patankar.studies.spinup.steady_map import SteadyMap
 
 # The search has stalled when this many iterations have not halved its error.
 _PATIENCE = 15
+# If this many have not, and it is under this size, it may be the noise of the time steps.
+_SLOWING, _NOISE = 3, 0.03
 # The radius of trust at first, its growth when it has been used, and the share of a leap that the
 # next step may undo.
 _ANY, _WIDER, _UNDONE = 1e100, 1.5, 0.5
@@ -60,12 +62,17 @@ class Search:
         if (length := float(np.linalg.norm(leap * weight))) > self.radius:
             leap, self.radius = leap * (self.radius / length), self.radius * _WIDER
         self.result, self.next = reached, after(leap)
-        if self.has_stalled() and self.map.take_care():
+        if self.adapt():
             self.anderson.forget()
 
-    def has_stalled(self) -> bool:
+    def adapt(self) -> bool:
+        """Spend more on each iteration if the errors call for it, and say if that is new."""
         best = np.minimum.accumulate(self.errors)
-        return bool((best[_PATIENCE:] > best[:-_PATIENCE] / 2).any())
+        changed = bool(_not_halved(best, _PATIENCE).size) and self.map.take_care()
+        slowed = (_not_halved(best, _SLOWING) < _NOISE).any()
+        if slowed and isinstance(self.map, PeriodMap) and not self.map.quiet:
+            changed = self.map.quiet = True
+        return changed
 
     def _wipes_out(self, state: Floats, step: Floats, move: Floats) -> bool:
         """Return whether a move takes most of a population that the step finds growing.
@@ -86,3 +93,8 @@ class Search:
             self.radius = max(length / 2, min(self.radius, float(np.linalg.norm(step))) / 4)
             return False
         return True
+
+
+def _not_halved(best: Floats, count: int) -> Floats:
+    """Return those of the least errors so far that ``count`` iterations have failed to halve."""
+    return np.asarray(best[count:][best[count:] > best[:-count] / 2])
