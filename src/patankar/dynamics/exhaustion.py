@@ -27,23 +27,23 @@ class Exhaustion:
         nothing = np.array([np.where(ecosystem.stoichiometry.sediment, -1.0, on_floor), on_floor])
         width, column_start = rates.transport.width, rates.transport.grid.column_start
         self._fixed = width, column_start, parties, nothing, np.empty((1, len(width)))
-        self._empty, self.count = np.zeros(rates.shape, bool), new_flag()
+        self.empty, self.count = np.zeros(rates.shape, bool), new_flag()
         self.clearing = When(self.count, self._clear)
 
     def finding(self, y: Floats, rates: Transfers) -> Call:
         """Note the donors that are empty at this state. The result counts those that are new."""
-        return Call(_find, *self._fixed, y, rates, self._empty, self.count)
+        return Call(_find, *self._fixed, y, rates, self.empty, self.count)
 
     def limit(
         self, rates: Transfers, capacity: Floats, start: Floats, length: float, tendency: Floats
     ) -> None:
         """Weight the rates of a step from ``start``. Their ``tendency`` is spoilt."""
         tendency += OVERDRAFT / length * start
-        tendency[~self._empty] = np.inf
+        tendency[~self.empty] = np.inf
         self._finish.keep_positive_locally(rates, capacity, tendency)
 
     def _clear(self) -> None:
-        self._empty[:], self.count[0] = False, 0
+        self.empty[:], self.count[0] = False, 0
 
 
 @bound_kernel

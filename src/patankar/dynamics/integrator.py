@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
+from dataclasses import astuple
 from functools import cache
 from typing import Any
 
@@ -15,6 +16,7 @@ from patankar._portable import as_record, overwrite, portable, program, quick_vi
 from patankar._routines import raise_again
 from patankar.dynamics.fits import Fits
 from patankar.dynamics.holdup import Holdup
+from patankar.dynamics.sliding import Spells
 from patankar.dynamics.step import OceanStep
 from patankar.dynamics.system import OceanSystem
 from patankar.dynamics.time_scales import TimeScales
@@ -37,6 +39,9 @@ _SLOW = 0.35
 # Where rates are known to jump, some cell of a large ocean is always on a jump. Its iterates go to
 # and fro about the right value, which each misses by half their difference.
 _TO_AND_FRO = 2.0
+# Where a cell meets or leaves a corner within a step, the end is no better than the curve. And the
+# slope that the matrix has there halves the estimate.
+_ACROSS_CORNERS = 4.0
 # With so few unknowns, and so many steps expected, the loop of corrections is compiled too. That
 # expectation rests on at least a few steps, and is never more than so many times their count.
 _SMALL, _MANY, _FEW, _SURE = 20_000, 3000, 30, 100
@@ -89,7 +94,7 @@ class OceanIntegrator:
 
     def start_from(self, y: Floats, control: FixedSteps | Tolerance) -> None:
         """Go back to the start of the run, with nothing learnt."""
-        self.control = control
+        self.control, self._spells = control, Spells()
         if self._history:
             self._history.forget()
         overwrite(state := self.state, StepState(0.0, self._max_step, filters=True))
@@ -109,7 +114,7 @@ class OceanIntegrator:
             if self.system.ecosystem.jumps:
                 # Corrections settle no closer than the jump.
                 self.convergence *= _FIXED_LENIENCE
-        self.y = y
+        self._error_weight, self.y = state.error_weight, y
         self.system.error_norm.start(control if isinstance(control, Tolerance) else _FIXED)
 
     @property
@@ -152,6 +157,8 @@ class OceanIntegrator:
         state.most_stalled = float(state.streak >= _JUMP)
         if system.ecosystem.jumps and isinstance(self.control, Tolerance):
             state.convergence, state.most_stalled = self.convergence, _TO_AND_FRO
+        system.step.attempt.slides = slides = self._spells.left > 0
+        state.error_weight = self._error_weight * (_ACROSS_CORNERS if slides else 1.0)
         self._limits[0], self._limits[1] = stop, jump
         if self._compiled is None and self._worth_compiling():
             arguments = system.step, system.rule, state, self._limits
@@ -168,6 +175,9 @@ class OceanIntegrator:
         if isinstance(self.control, FixedSteps) and state.time == stop:
             # Each step is tried in half as many parts as the last, so a cycle splits the same ones.
             state.length, state.ceiling = max(planned, 2 * state.taken), math.inf
+        if system.ecosystem.cellwise:
+            worth = system.error_norm(system.sliding.jumps) if slides else 0.0
+            self._spells.note(worth, state.streak)
         self.before, self._y = self._y, self._stages.y.copy()
         self._fits.check(state.time, self._y)
         if self._history:
@@ -182,6 +192,7 @@ class OceanIntegrator:
         if system.weighted:
             numbers["weighted"] = str(system.weighted)
         arrays = {"norm": system.error_norm.snapshot(), "fastest": system.stiffness.fastest}
+        arrays["spells"] = np.array(astuple(self._spells), float)
         curve = self._stages.curves[1 - self.state.side].reshape(-1, *system.shape)
         if self._history:  # It is kept as further knots of the curve.
             past, (cells, width) = self._history.memory(*self._now()), system.shape
@@ -202,6 +213,7 @@ class OceanIntegrator:
             self._stages.curves[1 - self.state.side] = curve.reshape(len(curve), -1)
             self.system.error_norm.restore(np.array(numbers["norm"]))
             self.system.stiffness.fastest[:] = numbers["fastest"]
+            self._spells = Spells(*numbers.get("spells", ()))
 
     def _worth_compiling(self) -> bool:
         """Say whether the interpreter would take much of a long run. Results are the same."""

@@ -28,6 +28,8 @@ class Attempt:
     follows_failure: bool = False
     surveys: bool = False  #: whether to look at tracers that were not stiff when last seen
     node: int = 0  #: at which the Jacobian is wanted
+    slides: bool = False  #: whether each correction looks for corners, and so has its own matrix
+    grows: bool = False  #: whether that matrix has a mode that grows
 
 
 class Shared(NamedTuple):
@@ -54,6 +56,7 @@ class OceanStep(NamedTuple):
     reading: Routines
     adding: Routines
     agreeing: Routine  #: on the status, among the ranks
+    sliding: Routine  #: it also sets the shift
     checking_stiffness: Routine
     linearising: Routine
     factoring: Routine
@@ -69,7 +72,7 @@ class OceanStep(NamedTuple):
         attempt.follows_failure = not attempt.finished
         attempt.failures += attempt.follows_failure
         attempt.surveys = attempt.follows_failure or self.work.steps % _SURVEYS == 0
-        attempt.start, attempt.end, attempt.finished = start, end, False
+        attempt.start, attempt.end, attempt.finished, attempt.grows = start, end, False, False
         self.shared.length[0] = max(end - start, 2.0**-52 * start)
         for node in range(len(clocks)):
             clocks[node, 1] = (start + end) / 2
@@ -89,11 +92,18 @@ class OceanStep(NamedTuple):
         if status[0] != INVALID:
             perform(self.adding[node])
         perform(self.agreeing)
+        found = int(status[0])
         if y is stages.y:
             copy(0, len(y), stages.rates[node], out)
-        return int(status[0])
+        elif self.attempt.slides and node == len(stages.states) - 1 and found != INVALID:
+            self.work.jacobians += 1
+            perform(self.sliding)
+            self.attempt.grows = self.factor(self.shared.shift[0]) < 0
+        return found
 
     def linearise(self, node: int, time: float, y: Floats) -> None:
+        if self.attempt.slides:
+            return
         self.work.jacobians += 1
         self.attempt.node = node
         perform(self.checking_stiffness)
@@ -107,6 +117,8 @@ class OceanStep(NamedTuple):
         return -1.0 if self.shared.status[0] else shift
 
     def solve(self, node: int, values: Floats) -> bool:
+        if self.attempt.grows:
+            return False
         self.shared.status[0] = 0
         perform(self.solving[len(self.shared.clocks) if values is self.stages.change else node])
         return not self.shared.status[0]

@@ -1,6 +1,6 @@
 """The part of the reactions' Jacobian that a step needs: its stiff tracers, in the stiff cells."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from patankar._ranks import Ranks
 from patankar._routines import new_flag
 from patankar._rows import Width, load, store, zeros
 from patankar._threads import in_parallel
+from patankar.dynamics.corners import Ways
 from patankar.ocean.transport import Transport
 
 # The step, times the rate at which a tracer relaxes, above which a cell is solved implicitly.
@@ -41,7 +42,7 @@ class Stiffness:
     def __init__(self, transport: Transport, change: Floats, ranks: Ranks) -> None:
         width, grid = transport.width, transport.grid
         self._width, self._grid, self._change, self._ranks = width, grid, change, ranks
-        self._takes_part = change.any(axis=0)
+        self._takes_part, self._column = change.any(axis=0), transport.mesh.column
         self.fastest = np.zeros(len(width))
         cells, columns = len(grid.side_start) - 1, len(grid.column_start) - 1
         arrays = np.empty((0, cells, len(change))), np.empty((0, cells, len(width)))
@@ -91,12 +92,46 @@ class Stiffness:
             self.fastest[k] = self._ranks.most(float(quickest.max()))
             if self.fastest[k] * length > _STIFF:
                 stiff.append(k)
+        self._keep(stiff, levels)
+
+    def steepen(self, wanted: Sequence[Ways]) -> None:
+        """Give the rates the slopes of these ways, by changing those of each way's tracer."""
+        stiff, levels = self.slopes.value.tracers.tolist(), self.slopes.value.levels.copy()
+        used = np.zeros(len(self.fastest))
+        for ways in wanted:
+            used[ways.tracers] = 1.0
+        for k in np.flatnonzero(self._ranks.combine(np.empty(0), used)[1]).tolist():
+            if k not in stiff:
+                self._room(len(stiff)).processes[len(stiff)] = 0.0
+                stiff.append(k)
+        slopes, place = self._store.processes[: len(stiff)], np.zeros(len(used), np.int64)
+        place[stiff] = range(len(stiff))
+        for cells, tracers, directions, along in wanted:
+            parts, own = slopes[:, cells] * directions.T[stiff, :, None], self._change.T[tracers]
+            # A nudge that crossed the corner gave far more, and to cancel that would leave noise.
+            most, had = abs((along * own).sum(axis=1)), abs((parts * own).sum(axis=2)).sum(axis=0)
+            kept = np.where(along != 0, (most / np.maximum(had, most))[:, None], 1.0)
+            slopes[:, cells] *= kept
+            slopes[place[tracers], cells] += along - kept * parts.sum(axis=0)
+            columns = self._column[cells]
+            depths = cells + 1 - self._grid.column_start[columns]
+            np.maximum.at(levels, columns, depths.astype(np.uint32))
+        self._keep(stiff, levels)
+
+    def times(self, x: Floats) -> Floats:
+        """Return the change in the rates that the slopes give for this change in the state."""
+        tracers, levels, slopes, _ = self.slopes.value
+        within = np.arange(len(x)) < (self._grid.column_start[:-1] + levels)[self._column]
+        x = x[:, tracers] * within[:, None]
+        return np.asarray(np.einsum("jcp,cj->cp", slopes[: len(tracers)], x))
+
+    def _keep(self, stiff: list[int], levels: Indices) -> None:
         if stiff:
             store = self._room(len(stiff) - 1)
             self.slopes.set(Slopes(np.array(stiff, np.uint32), levels, *store[2:]))
             self.count[0] = len(stiff)
             given = self._width, self._grid.column_start, self._change, self.slopes.value
-            in_parallel(_by_unknown, len(levels), y.size, *given)
+            in_parallel(_by_unknown, len(levels), store.unknowns[0].size, *given)
 
     def _room(self, place: int) -> Slopes:
         if place >= len(self._store.processes):

@@ -23,6 +23,7 @@ from patankar.dynamics.outcome import Ingredients, Outcome
 from patankar.dynamics.pools import Pools
 from patankar.dynamics.ranges import Ranges
 from patankar.dynamics.rates import Conditions, OceanRates
+from patankar.dynamics.sliding import Sliding
 from patankar.dynamics.step import Attempt, OceanStep, Shared
 from patankar.dynamics.stiffness import Stiffness
 from patankar.dynamics.transfers import Transfers, adding_up
@@ -62,6 +63,7 @@ class OceanSystem:
         self.at_nodes = [transfers.at(node) for node in range(nodes)]
         self._asked = transfers.edges.copy()
         self.stiffness = Stiffness(transport, parties.change, ranks)
+        self.sliding = Sliding(rates, rule, stages, self.at_nodes, capacities, self.stiffness)
         # Mixing can change manyfold within a step, so then each node has a matrix of its own.
         operator = partial(
             Operator, rates, linear_solver, shared, self.stiffness, capacities.at_end
@@ -143,6 +145,7 @@ class OceanSystem:
             reading=Routines(map(self._reading, nodes)),
             adding=Routines(map(self._adding, nodes)),
             agreeing=Routine(self._agree_on_rates if across else None),
+            sliding=Routine(self._slide),
             checking_stiffness=Routine(self.stiffness.checking(shared.length, shared.status)),
             linearising=Routine(self._linearise),
             factoring=Routine(
@@ -235,30 +238,44 @@ class OceanSystem:
         self._suspects = ~(parts < _SUSPECT * parts.max())[self._owners]
         parts[:] = math.nan
 
-    def _linearise(self) -> None:
+    def _laws(self, node: int, y: Floats, out: Floats) -> bool:
+        """Fill in the rates at a state that is only tried, and say whether they are valid."""
+        try:
+            with self.ecosystem.totals_held():
+                return self.ecosystem.rates(self._conditions[node].around, y, out)
+        except (ArithmeticError, ValueError):
+            return False
+
+    def _slide(self) -> None:
+        laws = [partial(self._laws, node) for node in range(len(self.at_nodes))]
+        length, empty = self._shared.length.item(), self._exhaustion.empty
+        self._attempt.node, self._shared.shift[0] = len(laws) - 1, self.rule.gamma * length
+        self.sliding.relinearise(laws, self._linearise, length, self._weights(), empty)
+
+    def _linearise(self, nearby: Floats | None = None) -> None:
+        """Take slopes at the state of a node, or at one nearby if its rates are valid."""
         attempt, ecosystem = self._attempt, self.ecosystem
-        around = self._conditions[attempt.node].around
-        limited = self.at_nodes[attempt.node].processes
-        base = self._unlimited if self._exhaustion.count[0] else limited
-        arrivals = list(ecosystem.arrivals)
+        laws, arrivals = partial(self._laws, attempt.node), list(ecosystem.arrivals)
+        y = self.stages.states[attempt.node].reshape(self.shape)
+        base, weight = self.at_nodes[attempt.node].processes, None
+        if self._exhaustion.count[0]:
+            base, limited = self._unlimited, base
+            weight = np.divide(limited, base, np.ones_like(base), where=base != 0)
+        if nearby is not None and laws(nearby, there := np.empty_like(base)):
+            y, base = nearby, there
 
         def rates(nudged: Floats, out: Floats) -> bool:
-            try:
-                with ecosystem.totals_held():
-                    valid = ecosystem.rates(around, nudged, out)
-            except (ArithmeticError, ValueError):
+            if not laws(nudged, out):
                 return False
-            if base is not limited:  # A rate that has a weight has it in its slopes too.
-                weight = np.divide(limited, base, np.ones_like(base), where=base != 0)
+            if weight is not None:  # A rate that has a weight has it in its slopes too.
                 out[:] = base + (out - base) * weight
             if arrivals:  # These depend on other cells, and the solve takes that into account.
                 out[:, arrivals] = base[:, arrivals]
-            return valid
+            return True
 
         doubts = ecosystem.jumps and attempt.follows_failure and attempt.failures == 1
         suspects = self._suspects if doubts else attempt.surveys
-        y, length = self.stages.states[attempt.node].reshape(self.shape), self._shared.length.item()
-        state = y, self._capacities.at_end, base
+        state, length = (y, self._capacities.at_end, base), self._shared.length.item()
         self.stiffness.linearise(rates, state, 1 / self._weights(), length, suspects)
 
     def _check_gap(self) -> None:

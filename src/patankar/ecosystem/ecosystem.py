@@ -18,7 +18,7 @@ from patankar.ecosystem.compile.program import TIME, Term
 from patankar.ecosystem.lowering import ATTENUATION_DEPTH, Check, Lowering
 from patankar.ecosystem.lowering import Light as Light
 from patankar.ecosystem.model import Model
-from patankar.ecosystem.records import DATE, DAY, GEOGRAPHY, Forcing, parameters_of
+from patankar.ecosystem.records import DATE, DAY, GEOGRAPHY, Forcing, Integral, parameters_of
 from patankar.ecosystem.stoichiometry import Stoichiometry
 from patankar.errors import InputError
 
@@ -77,6 +77,8 @@ class Ecosystem:
     uses_date = False
     #: whether the laws are one kernel, which needs no sum over the ocean made for it
     self_contained = False
+    #: whether the tracers of a cell act on other cells only by shade: through no sum, and no speed
+    cellwise = False
 
     def __init__(
         self,
@@ -111,6 +113,9 @@ class Ecosystem:
             name == TIME or name in self._program.tracers for name in asked
         )
         self.speed_forcings = [name for name in asked if name in self._program.forcings]
+        summed = any(isinstance(model._laws.get(name), Integral) for name in self._needs(()))
+        self.cellwise = self.self_contained and not (summed or self.arrivals or table.reservoirs)
+        self.cellwise &= not any(name in self._program.tracers for name in asked)
         self.uses_time = TIME in self._needs(())
         self.uses_date = DATE in self.forcings()
 

@@ -1,0 +1,145 @@
+"""States that slide along a jump in a rate law, or an infinite slope, and leave it again."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import patankar as pk
+
+DAY = 86400.0
+
+
+def finish(case, steps_under):
+    simulation = case._build()
+    while simulation.integrator.time < simulation.clock.duration:
+        simulation.integrator.step(simulation.clock.duration)
+        assert simulation.system.work.steps < steps_under
+    return simulation.tracers()
+
+
+def error(found, truth):
+    return (np.linalg.norm(found - truth, axis=0) / np.linalg.norm(truth, axis=0)).max()
+
+
+def quota_model(power):
+    model = pk.Model("quota")
+    model.tracer("nutrient", elements={"N": 1}, initial=10)
+    model.tracer("stored", elements={"N": 1}, initial=0.1)
+    model.tracer("carbon", elements={"C": 1}, initial=1)
+    model.parameter("power", power, "1", "Shape of the limit on uptake")
+
+    @model.process("nutrient", "stored")
+    def uptake(nutrient, stored, carbon, power):
+        room = (0.2 - stored / carbon) / 0.16
+        return 0.6 * carbon * nutrient / (nutrient + 1) * room**power if room > 0 else 0.0
+
+    @model.process(None, "carbon", gains="C")
+    def growth(stored, carbon, depth):
+        return 15 * max(stored - 0.04 * carbon, 0.0) * math.exp(-depth / 20)
+
+    @model.process("carbon", None, loses="C")
+    def respiration(carbon, uptake):
+        return 0.02 * carbon + 0.4 * uptake
+
+    @model.process("stored", "nutrient")
+    def leak(stored):
+        return 0.05 * stored
+
+    return model
+
+
+@pytest.mark.parametrize(("power", "mixing"), [(0.05, 1e-4), (0.0, 1e-4), (0.0, 3e-3)])
+def test_cells_at_their_largest_quota_do_not_hold_the_step_down(power, mixing):
+    levels, ramp = 8, 1e-5
+    between = np.eye(levels, k=1) + np.eye(levels, k=-1)
+    exchange = (between - np.diag(between.sum(axis=0))) * mixing * DAY / 10**2
+    light = np.exp(-(10 * np.arange(levels) + 5) / 20)
+
+    def rounded(t, y):
+        nutrient, stored, carbon = y = y.reshape(3, levels)
+        room = np.maximum(0.2 - stored / carbon, 0) / 0.16
+        limit = np.maximum(room, ramp) ** power * np.minimum(room / ramp, 1)
+        uptake = 0.6 * carbon * nutrient / (nutrient + 1) * limit
+        growth = 15 * np.maximum(stored - 0.04 * carbon, 0) * light - 0.02 * carbon - 0.4 * uptake
+        net = uptake - 0.05 * stored
+        return (np.array([-net, net, growth]) + y @ exchange).ravel()
+
+    start = np.repeat([10, 0.1, 1], levels)
+    truth = solve_ivp(rounded, (0, 6), start, "BDF", rtol=1e-8, atol=1e-10).y[:, -1]
+    ocean = {"depth": 80, "levels": levels, "vertical_diffusivity": mixing}
+    found = finish(pk.Case(ocean=ocean, model=quota_model(power), time={"duration": "6 d"}), 400)
+    assert error(found, truth.reshape(3, levels).T) < 1e-3
+    assert found.min() >= 0
+    assert found[:, :2].sum() == pytest.approx(10.1 * levels, rel=1e-12)
+
+
+def tanks(days, time):
+    """Two pumps, each of which runs under a mark that at times outruns both it and the drain."""
+    model = pk.Model("tanks")
+    for name, start in ("store", 50), ("a", 1), ("b", 1), ("pumped", 0):
+        model.tracer(name, elements={"N": 1}, initial=start)
+
+    @model.process("store", "a")
+    def pump_a(a, time, depth):
+        return 2.0 if a < 2 + 0.5 * math.sin(3 * time + depth) else 0.0
+
+    @model.process("store", "b")
+    def pump_b(b, time, depth):
+        return 1.0 if b < 1 + 0.3 * math.cos(2 * time + depth) else 0.0
+
+    @model.process("store", "pumped")
+    def count(pump_a):
+        return pump_a
+
+    @model.process("a", "store")
+    def drain_a(a):
+        return 0.5 * a
+
+    @model.process("b", "store")
+    def drain_b(b):
+        return 0.4 * b
+
+    time = {"duration": f"{days} d", **time}
+    return pk.Case(ocean={"depth": 3, "levels": 3}, model=model, time=time)
+
+
+@pytest.mark.parametrize(
+    ("time", "within"), [({}, 1e-3), ({"rtol": 1e-5}, 3e-5), ({"step": "1 h"}, 2e-3)]
+)
+def test_a_state_follows_a_moving_jump_and_leaves_it_on_either_side(time, within):
+    # Each short step of this twin ends as near to the mark as the pump allows.
+    depth, count, days = np.arange(3) + 0.5, 30_000, 4
+    step, most, drain = days / count, np.array([[2.0], [1.0]]), np.array([[0.5], [0.4]])
+    kept, levels, pumped = np.exp(-drain * step), np.ones((2, 3)), np.zeros(3)
+    full = (1 - kept) / drain
+    for t in step * np.arange(1, count + 1):
+        marks = [2 + 0.5 * np.sin(3 * t + depth), 1 + 0.3 * np.cos(2 * t + depth)]
+        rates = np.clip((marks - kept * levels) / full, 0, most)
+        levels, pumped = kept * levels + full * rates, pumped + step * rates[0]
+    truth = np.column_stack([52 - levels.sum(axis=0) - pumped, *levels, pumped])
+    assert error(finish(tanks(days, time), 600), truth) < within
+
+
+def basin(days, **tables):
+    shape = 6, 3, 4
+    mesh = pk.rectangular_mesh([1e4] * 4, [1e4] * 3, [15.0] * 6, periodic=["x", "y"])
+    ocean = {"mesh": mesh, "u": 0.05, "v": 0.02, "vertical_diffusivity": 1e-4}
+    initial = {"carbon": 1 + np.random.default_rng(0).random(shape)}
+    time = {"duration": f"{days} d", **tables.pop("time", {})}
+    return pk.Case(ocean=ocean, model=quota_model(0.05), initial=initial, time=time, **tables)
+
+
+def test_water_that_moves_in_and_out_of_the_light_slides_too():
+    found = finish(basin(4), 400)
+    assert error(found, finish(basin(4, time={"rtol": 5e-5}), 2000)) < 1e-3
+    assert found[:, :2].sum() == pytest.approx(10.1 * len(found), rel=1e-12)
+
+
+def test_a_run_that_is_resumed_while_it_slides_is_the_unbroken_one(tmp_path):
+    output = {"every": "6 h"}
+    whole = basin(3, output=output).run(tmp_path / "whole.nc")
+    basin(1.5, output=output).run(tmp_path / "parts.nc").close()
+    parts = basin(3, output=output).run(tmp_path / "parts.nc", resume=True)
+    assert np.array_equal(parts.stored, whole.stored)
