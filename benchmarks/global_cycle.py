@@ -107,13 +107,15 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="for the state and the progress")
     parser.add_argument("--years", type=int, default=2, help="how long to run on")
     parser.add_argument("--advection", choices=["limited", "upwind"], default="limited")
+    parser.add_argument("--start", type=Path, help="a state or progress, in place of the atlas")
     asked = parser.parse_args()
     case = partial(
         make_case, Path(os.environ["PATANKAR_REFERENCE_DATA"]), asked.model, asked.advection
     )
     asked.folder.mkdir(parents=True, exist_ok=True)
     state = asked.folder / f"{asked.model}.nc"
-    find_cycle(case(time={"duration": "1 year"}), state)
+    start = {"initial": {"from": asked.start}} if asked.start else {}
+    find_cycle(case(time={"duration": "1 year"}, **start), state)
     if years := asked.years:
         later = case(initial={"from": state}, time={"duration": f"{years} years"})
         run_on(later, state.with_name(f"{asked.model}_{years}_years.nc"))

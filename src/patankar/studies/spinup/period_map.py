@@ -1,6 +1,5 @@
 """The map whose fixed point starts a cycle: one period of the run, and a Newton step from it."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -29,6 +28,8 @@ _MOST_KEPT = 128
 _LENIENCE = 2.0
 # Corrections converge to no less than this share of the steps' tolerance.
 _FINEST = 1e-3
+# They are judged by a root mean square, which is about this share of what the worst cell has.
+_QUIETER = 0.1
 
 
 class PeriodMap:
@@ -49,7 +50,7 @@ class PeriodMap:
         self.plan: list[float] = []
         self.sizes = Sizes(simulation)
         self._samples = _SAMPLES
-        #: whether the corrections of each time step must converge in every single cell
+        #: whether the corrections of each time step are held close enough for the worst cell
         self.quiet = False
         self.states: list[tuple[float, Floats]] = []
         thickness = simulation.system.flow.thickness
@@ -107,8 +108,7 @@ class PeriodMap:
             # What corrections leave jumps with their number, and no search gets under that noise.
             wanted = self._simulation.settings.spin_up.tolerance / control.tightest
             if self.quiet:
-                # They are judged by a root mean square, and the search by its worst cell.
-                wanted /= math.sqrt(self._simulation.mesh.cells)
+                wanted *= _QUIETER
             integrator.convergence = min(integrator.convergence, max(wanted, _FINEST))
         system.work = Work()
         ends, samples, sampled, states = [], [], 0.0, [(0.0, y)]
