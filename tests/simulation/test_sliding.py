@@ -7,6 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import patankar as pk
+from patankar.dynamics import sliding
 
 DAY = 86400.0
 
@@ -143,3 +144,16 @@ def test_a_run_that_is_resumed_while_it_slides_is_the_unbroken_one(tmp_path):
     basin(1.5, output=output).run(tmp_path / "parts.nc").close()
     parts = basin(3, output=output).run(tmp_path / "parts.nc", resume=True)
     assert np.array_equal(parts.stored, whole.stored)
+
+
+def test_failures_that_come_from_no_corner_change_nothing(monkeypatch):
+    case = pk.Case(
+        ocean={"depth": 2000, "levels": 200},
+        model="phosphate",
+        forcing={"shortwave": 200},
+        initial={"phosphate": 1000},
+        time={"duration": "200 d"},
+    )
+    watched = finish(case, 1000)
+    monkeypatch.setattr(sliding, "_FAILURES", np.inf)
+    assert np.array_equal(finish(case, 1000), watched)

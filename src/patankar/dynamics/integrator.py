@@ -39,9 +39,9 @@ _SLOW = 0.35
 # Where rates are known to jump, some cell of a large ocean is always on a jump. Its iterates go to
 # and fro about the right value, which each misses by half their difference.
 _TO_AND_FRO = 2.0
-# Where a cell meets or leaves a corner within a step, the end is no better than the curve. And the
-# slope that the matrix has there halves the estimate.
-_ACROSS_CORNERS = 4.0
+# Where a cell meets or leaves a corner within a step, the end is no better than the curve, and the
+# matrix damps the estimate. With half of this factor, runs across a moving jump missed their rtol.
+_ACROSS_CORNERS = 16.0
 # With so few unknowns, and so many steps expected, the loop of corrections is compiled too. That
 # expectation rests on at least a few steps, and is never more than so many times their count.
 _SMALL, _MANY, _FEW, _SURE = 20_000, 3000, 30, 100
@@ -157,7 +157,8 @@ class OceanIntegrator:
         state.most_stalled = float(state.streak >= _JUMP)
         if system.ecosystem.jumps and isinstance(self.control, Tolerance):
             state.convergence, state.most_stalled = self.convergence, _TO_AND_FRO
-        system.step.attempt.slides = slides = self._spells.left > 0
+        looks, slides = self._spells.left > 0, bool(self._spells.met)
+        system.step.attempt.slides, system.step.attempt.watches = slides, looks and not slides
         state.error_weight = self._error_weight * (_ACROSS_CORNERS if slides else 1.0)
         self._limits[0], self._limits[1] = stop, jump
         if self._compiled is None and self._worth_compiling():
@@ -176,7 +177,7 @@ class OceanIntegrator:
             # Each step is tried in half as many parts as the last, so a cycle splits the same ones.
             state.length, state.ceiling = max(planned, 2 * state.taken), math.inf
         if system.ecosystem.cellwise:
-            worth = system.error_norm(system.sliding.jumps) if slides else 0.0
+            worth = system.sliding.worth(slides, system.error_norm) if looks else 0.0
             self._spells.note(worth, state.streak)
         self.before, self._y = self._y, self._stages.y.copy()
         self._fits.check(state.time, self._y)

@@ -9,22 +9,26 @@ steep, can hold a state on a corner that it should leave.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from patankar._arrays import Flags, Floats
 from patankar.dynamics.capacities import Capacities
-from patankar.dynamics.corners import Node, Search
+from patankar.dynamics.corners import Corners, Node, Search
 from patankar.dynamics.rates import OceanRates
 from patankar.dynamics.stiffness import Stiffness
 from patankar.dynamics.transfers import Transfers
 from patankar.integrate.collocation import Collocation
 from patankar.integrate.corrections import Stages
 
+Laws: TypeAlias = Callable[[Floats, Floats], bool]
+
 # Other slopes are taken this many tolerances beyond a corner, where no nudge crosses it.
 _ASIDE = 0.3
-# After so many failures, sliding gets a spell of so many steps, or fewer if it meets no corner.
-_FAILURES, _SPELL, _IN_VAIN = 8, 16, 4
+# Failures have other causes too. So after this many, some plain steps are watched for corners, and
+# only if one is met does sliding get a spell of so many steps.
+_FAILURES, _WATCHED, _SPELL = 8, 4, 16
 # It gets another if each stood for so many plain steps, which cost far less.
 _WORTH = 8.0
 # If not, it waits for twice as many steps as last time, up to this many.
@@ -38,18 +42,22 @@ class Spells:
     left: float = 0.0  #: steps of this spell. Between spells, minus those still to wait
     wait: float = _SPELL  #: steps, if the next spell does not pay
     worth: float = 0.0  #: of this spell so far, in plain steps
+    met: float = 0.0  #: whether it slides. Until then it only watches
 
     def note(self, worth: float, streak: int) -> None:
         """Hear of a step, and of the streak of failures that it leaves."""
         if self.left <= 0:
-            self.left = self.left + 1 if self.left else _SPELL * (streak >= _FAILURES)
-            return
-        self.left, self.worth = self.left - 1, self.worth + worth
-        if self.left == (0 if self.worth else _SPELL - _IN_VAIN):
+            self.left = self.left + 1 if self.left else _WATCHED * (streak >= _FAILURES)
+        elif worth and not self.met:
+            self.left, self.met = _SPELL, 1.0
+        else:
+            self.left, self.worth = self.left - 1, self.worth + worth
+            if self.left:
+                return
             if self.worth > _WORTH * _SPELL:
                 self.left = self.wait = _SPELL
             else:
-                self.left, self.wait = -self.wait, min(2 * self.wait, _LONGEST_WAIT)
+                self.left, self.wait, self.met = -self.wait, min(2 * self.wait, _LONGEST_WAIT), 0.0
             self.worth = 0.0
 
 
@@ -72,11 +80,22 @@ class Sliding:
         self._capacities, self._stiffness = capacities, stiffness
         self._ranks, self._change = rates.ranks, rates.parties.change
         self._states = stages.states.reshape(-1, *rates.shape)
-        self.jumps = np.empty(0)
+        self.jumps, self.met = np.empty(0), False
+
+    def watch(self, laws: Sequence[Laws], length: float, weights: Floats, empty: Flags) -> None:
+        """Note in ``met`` whether any cell runs into a corner, and change nothing."""
+        self.met = self.met or any(
+            c.jumps.any() for c in self._search(laws, length, weights, empty)
+        )
+
+    def worth(self, slid: bool, norm: Callable[[Floats], float]) -> float:
+        """Return the plain steps that the last stood for, or 1 if it watched and met a corner."""
+        met, self.met = self.met, False
+        return norm(self.jumps) if slid else self._ranks.most(float(met))
 
     def relinearise(
         self,
-        laws: Sequence[Callable[[Floats, Floats], bool]],
+        laws: Sequence[Laws],
         linearise: Callable[[Floats], None],
         length: float,
         weights: Floats,
@@ -87,12 +106,8 @@ class Sliding:
         ``laws`` are those of each node, and ``linearise`` takes plain slopes at the last one.
         A cell with an ``empty`` donor is left alone, since its rates are not those of the laws.
         """
-        capacity, wanted = self._capacities.at_end, np.asarray(~empty.any(axis=1))
-        wanted[len(self._ranks.own(capacity)) :] = False
+        capacity, found = self._capacities.at_end, self._search(laws, length, weights, empty)
         rates = [transfers.processes for transfers in self._at_nodes]
-        nodes = list(map(Node, laws, self._states, rates, self._pushes(length)))
-        reach = self._rule.gamma * length / capacity
-        found = Search(nodes, self._change, reach, weights).corners(wanted)
         moved, gains = np.zeros_like(self._states), np.zeros((len(rates), *rates[0].shape))
         aside, self.jumps = np.zeros((2, *capacity.shape))
         for (cells, _, directions, _), distances, gain, jumps in found:
@@ -108,6 +123,16 @@ class Sliding:
             rates[node] += gain
             tendency = np.einsum("cp,pk->ck", gain, self._change) / capacity
             self._stages.rates[node] += tendency.reshape(-1)
+
+    def _search(
+        self, laws: Sequence[Laws], length: float, weights: Floats, empty: Flags
+    ) -> list[Corners]:
+        capacity, wanted = self._capacities.at_end, np.asarray(~empty.any(axis=1))
+        wanted[len(self._ranks.own(capacity)) :] = False
+        rates = [transfers.processes for transfers in self._at_nodes]
+        nodes = list(map(Node, laws, self._states, rates, self._pushes(length)))
+        reach = self._rule.gamma * length / capacity
+        return Search(nodes, self._change, reach, weights).corners(wanted)
 
     def _pushes(self, length: float) -> Floats:
         """Return the shift, times what the rates at each node exceed those that its state needs."""

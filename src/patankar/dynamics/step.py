@@ -30,6 +30,7 @@ class Attempt:
     node: int = 0  #: at which the Jacobian is wanted
     slides: bool = False  #: whether each correction looks for corners, and so has its own matrix
     grows: bool = False  #: whether that matrix has a mode that grows
+    watches: bool = False  #: whether it only looks
 
 
 class Shared(NamedTuple):
@@ -56,7 +57,7 @@ class OceanStep(NamedTuple):
     reading: Routines
     adding: Routines
     agreeing: Routine  #: on the status, among the ranks
-    sliding: Routine  #: it also sets the shift
+    sliding: Routine  #: unless it only watches, it also sets the shift
     checking_stiffness: Routine
     linearising: Routine
     factoring: Routine
@@ -95,10 +96,12 @@ class OceanStep(NamedTuple):
         found = int(status[0])
         if y is stages.y:
             copy(0, len(y), stages.rates[node], out)
-        elif self.attempt.slides and node == len(stages.states) - 1 and found != INVALID:
-            self.work.jacobians += 1
-            perform(self.sliding)
-            self.attempt.grows = self.factor(self.shared.shift[0]) < 0
+        elif node == len(stages.states) - 1 and found != INVALID:
+            if self.attempt.slides or self.attempt.watches:
+                perform(self.sliding)
+            if self.attempt.slides:
+                self.work.jacobians += 1
+                self.attempt.grows = self.factor(self.shared.shift[0]) < 0
         return found
 
     def linearise(self, node: int, time: float, y: Floats) -> None:

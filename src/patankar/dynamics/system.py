@@ -249,6 +249,9 @@ class OceanSystem:
     def _slide(self) -> None:
         laws = [partial(self._laws, node) for node in range(len(self.at_nodes))]
         length, empty = self._shared.length.item(), self._exhaustion.empty
+        if self._attempt.watches:
+            self.sliding.watch(laws, length, self._weights(), empty)
+            return
         self._attempt.node, self._shared.shift[0] = len(laws) - 1, self.rule.gamma * length
         self.sliding.relinearise(laws, self._linearise, length, self._weights(), empty)
 
