@@ -61,7 +61,8 @@ def make_case(reference: Path, model: str, advection: str, **changes) -> pk.Case
         },
         "initial": MODELS[model]["initial"] | observed,
         "spin_up": {"tolerance": 1e-3, "max_iterations": 60},
-        "output": {"every": "1 year", "checkpoint_minutes": 0.1},
+        # "1 year" would fall on 1 January, and this ocean starts on the 16th.
+        "output": {"every": "360 d", "checkpoint_minutes": 0.1},
     }
     return pk.Case(**tables | changes)
 

@@ -173,7 +173,8 @@ def converge(
                 f"{errors[-1]:.1e}, in {search.worst}, and spin_up.tolerance is "
                 f"{asked.tolerance:g}. The least was {min(errors):.1e}. If it is still falling, "
                 "raise spin_up.max_iterations. Otherwise the case may never settle, as when a "
-                "source has no sink or populations oscillate by themselves."
+                "source has no sink, or when populations or sinking tracers oscillate by "
+                'themselves. For the last, try ocean.advection = "upwind".'
             )
         search.iterate(check)
         report(search)
