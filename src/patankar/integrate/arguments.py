@@ -110,8 +110,8 @@ def as_args(args: Any) -> tuple[Any, ...]:
 
 def bound(name: str, function: Any, args: Any) -> Callback:
     """Return the user's function, with its further arguments filled in."""
-    function, args = as_function(name, function), as_args(args)
-    return (lambda time, y: function(time, y, *args)) if args else as_function(name, function)
+    call, args = as_function(name, function), as_args(args)
+    return (lambda time, y: call(time, y, *args)) if args else call
 
 
 def as_tolerance(rtol: Any, atol: Any, size: int) -> Tolerance:

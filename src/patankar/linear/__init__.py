@@ -1,1 +1,1 @@
-"""The Patankar solve: one sparse M-matrix system, three ways to solve it."""
+"""Sparse solves: the M-matrix of a Patankar stage, and the shifted Jacobian of a correction."""

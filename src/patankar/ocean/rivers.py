@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from patankar._arrays import Flags, Floats, Indices
 from patankar._ranks import Ranks
 from patankar.ocean.continuity import Continuity
-from patankar.ocean.fields import AtRecords, Field, Period
+from patankar.ocean.fields import ALWAYS, AtRecords, Field, Period
 from patankar.ocean.flow import Currents, Flow
 from patankar.ocean.mesh import Mesh, Openings
 from patankar.ocean.partition import Selection
@@ -71,7 +71,7 @@ class RiverFlow:
         self.thickness = flow.thickness
         self._routes = _Routes(whole, whole_flow) if ranks.leads else None
         self._added = AtRecords(self._route, [flow, *(river.discharge for river in rivers)])
-        self.steady = self._added.steady and all(river.period == Period() for river in rivers)
+        self.steady = self._added.steady and all(river.period == ALWAYS for river in rivers)
 
     def at(self, time: float, during: float) -> Currents:
         flowing = tuple(river.period.holds(during) for river in self._rivers)

@@ -1,1 +1,1 @@
-"""Share one run between MPI ranks. Only `launch.world` imports mpi4py, and only if needed."""
+"""Share one run between MPI ranks. mpi4py is loaded only if `launch.world` finds several."""

@@ -37,9 +37,8 @@ class MPDeC(Scheme):
         The number of nodes, counting those at the ends. By default, enough for the order.
     corrections
         The number in every step. By default it is the order, except that adaptive steps on up to
-        eight Radau nodes correct until they have converged. With
-        fewer nodes or corrections than the order needs, the attribute ``order`` is the lower one
-        that they reach.
+        eight Radau nodes correct until they have converged. With fewer nodes or corrections than
+        the order needs, the attribute ``order`` is the lower one that they reach.
     """
 
     def __init__(
