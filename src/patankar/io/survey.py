@@ -67,9 +67,8 @@ class Survey:
     #: a variable for each entry of ocean.mixing_tensor, and the diffusivity along layers that fits
     mixing_tensor: dict[str, str] = field(default_factory=dict)
     tensor_diffusivity_m2_s: float | None = None
-    gaps: list[list[str]] = field(
-        default_factory=list
-    )  #: the dates around records that are missing
+    #: the dates around records that are missing
+    gaps: list[list[str]] = field(default_factory=list)
     facts: list[dict[str, str]] = field(default_factory=list)  #: each one's topic, origin and text
     assumed: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -23,8 +23,6 @@ from patankar.io.time_counts import (
 )
 from patankar.io.units import convertible
 
-#: An attribute of an axis whose bounds say only how far it reaches, so that its stamps stay put.
-EXACT_STAMPS = "exact_stamps"
 _TIME_NAME = re.compile(r"t|mt|month|record|(.*_)?time(_.*|\d*|s|steps?)", re.IGNORECASE)
 #: What xarray's groupby leaves in place of a time.
 _GROUPS = ("year", "dayofyear", "hour")
@@ -108,7 +106,7 @@ def decode(
     attributes = attributes_of(axis)
     attributes["calendar"] = calendar_of(attributes, timing, where)
     result = from_count(values, bounds, str(attributes["units"]), attributes, where)
-    if EXACT_STAMPS not in axis.attrs and not instants:
+    if not instants:
         result = centred(result)
     return _daily(_as_written(result, dataset, dimension))
 

@@ -167,8 +167,6 @@ class Variable:
             self._open.release()
             self._open = source
         stored = source.dataset.variables[self.name]
-        if "heading" in stored.attrs and (problem := stored.attrs.get("problem")):
-            raise InputError(f"{source.key}: the column {self.name!r} of {source.label} {problem}.")
         time = [d for d in stored.dims if d not in self.dimensions]
         cut = stored.isel({**dict.fromkeys(time, part), **(window or {})})
         require_memory(_BYTES_PER_VALUE * cut.size, f"{source.key}: one record of {self}")

@@ -156,7 +156,6 @@ class Points:
                 None, self._over_points(stored.copy(data=np.full(stored.shape, np.nan)))
             )
         words = {key: stored.attrs[key] for key in ("units", "calendar") if key in stored.attrs}
-        words[time_decoding.EXACT_STAMPS] = 1
         stamps = xr.Dataset({"time": ("time", cells[known], words)})
         axis = time_decoding.decode(stamps, "time", self._where, instants=True)
         if axis is None:

@@ -23,11 +23,9 @@ from patankar.ocean.structured import X, Y, beside, off_links, on_links, spheric
 
 _CURRENTS = (("u", "v"), ("UVEL", "VVEL"))
 _TRANSPORTS = ("tx_trans", "ty_trans")
-_MOM_EDDIES = (
-    *(
-        [(f"tx_trans_{kind}{form}", f"ty_trans_{kind}{form}") for form in ("_adv", "")]
-        for kind in ("gm", "submeso")
-    ),
+_MOM_EDDIES = tuple(
+    [(f"tx_trans_{kind}{form}", f"ty_trans_{kind}{form}") for form in ("_adv", "")]
+    for kind in ("gm", "submeso")
 )
 _POP_EDDIES = ([("UISOP", "VISOP")], [("USUBM", "VSUBM")])
 _CELLS = ("salt", "temp", "SALT", "TEMP", "dzt", "wt", "WVEL")
