@@ -142,8 +142,7 @@ def _contents(value: Any) -> Iterator[bytes]:
         arrays = value.layout.index, value.area, value.thickness, value.faces, value.openings.cell
         yield from (np.asarray(array, "<f8").tobytes() for array in arrays)
     elif isinstance(value, Model):
-        tables = value._tracers, value._parameters, value._forcings, value._laws
-        for record in (record for table in tables for record in table.values()):
+        for record in (record for table in value._tables for record in table.values()):
             # As with a case, an option that a later version adds changes no earlier model.
             pairs = ((getattr(record, f.name), f.default) for f in fields(record))
             kept = [plain(item) for item, default in pairs if item is not default]

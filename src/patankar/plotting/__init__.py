@@ -1,1 +1,1 @@
-"""The pictures of ``patankar plot``."""
+"""The pictures that the commands draw."""

@@ -1,4 +1,4 @@
-"""What keeps a run or a spin-up from writing where it must not."""
+"""What keeps a run or a study from writing where it must not."""
 
 import sys
 from pathlib import Path
@@ -18,6 +18,11 @@ def input_paths(simulation: Simulation) -> list[Path]:
     if source and Path(source).is_file():
         own.append(Path(source))
     return list(dict.fromkeys([*inputs.paths, *own]))
+
+
+def check_flags(overwrite: bool, resume: bool) -> None:
+    if overwrite and resume:
+        raise InputError("Give either --resume or --overwrite, not both.")
 
 
 def check_target(simulation: Simulation, path: Path) -> None:

@@ -15,7 +15,7 @@ from patankar.errors import InputError, OutputError
 from patankar.io.results.durable import locked
 from patankar.io.results.series import existing_parts, is_part, part_path
 from patankar.run.checkpoint import Checkpoint
-from patankar.run.guards import HOW_TO_REPLACE, HOW_TO_RESUME, check_target, is_input
+from patankar.run.guards import HOW_TO_REPLACE, HOW_TO_RESUME, check_flags, check_target, is_input
 from patankar.run.quantities import element_unit
 from patankar.run.recorder import Recorder
 from patankar.run.signals import Stopped, stop_requests
@@ -46,8 +46,7 @@ def run(
 ) -> Summary:
     """``report`` hears the time after each step."""
     with simulation.ranks.together(), closing(simulation.inputs), ExitStack() as held:
-        if overwrite and resume:
-            raise InputError("Give either --resume or --overwrite, not both.")
+        check_flags(overwrite, resume)
         if simulation.ranks.leads:
             check_target(simulation, path)
             held.enter_context(locked(path))

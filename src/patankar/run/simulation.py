@@ -20,7 +20,7 @@ from patankar.case.sources import Sources
 from patankar.dynamics.integrator import OceanIntegrator
 from patankar.dynamics.rates import OceanRates
 from patankar.dynamics.system import OceanSystem
-from patankar.ecosystem.records import DAY, SURROUNDINGS
+from patankar.ecosystem.records import DAY
 from patankar.errors import InputError, PatankarWarning, suggest
 from patankar.integrate.collocation import MOST_NODES, radau
 from patankar.integrate.control import FixedSteps, Tolerance
@@ -109,7 +109,7 @@ class Simulation:
 
     def _diagnostics(self) -> list[str]:
         model = self.ecosystem.model
-        known = [*model._laws, *model._forcings, *list(SURROUNDINGS)[:1]]
+        known = [*model._laws, *model._forcings, "par"]
         for name in self.settings.output.diagnostics:
             if name not in known:
                 hint = suggest(name, known)

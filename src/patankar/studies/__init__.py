@@ -1,1 +1,1 @@
-"""What drives or repeats runs: a case, a spin-up, or a host model."""
+"""What drives or repeats runs: a case, a spin-up, an ensemble, a fit, or a host model."""

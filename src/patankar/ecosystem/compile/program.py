@@ -30,9 +30,8 @@ class Term(NamedTuple):
 @dataclass
 class Program:
     width: int  #: unknowns in a cell
-    sediment: (
-        bool  #: whether some lie in the last cell, which is then the floor even if it vanishes
-    )
+    #: whether some lie in the last cell, which is then the floor even if it vanishes
+    sediment: bool
     tracers: dict[str, tuple[int, ...]] = field(default_factory=dict)  #: its unknown, its deficit
     numbers: dict[str, float] = field(default_factory=dict)  #: the same in every cell
     forcings: dict[str, bool] = field(default_factory=dict)  #: whether it has one value a column

@@ -20,7 +20,13 @@ from patankar.errors import InputError, IntegrationError, PatankarWarning
 from patankar.io.results.durable import locked, replacing
 from patankar.io.results.ensemble_file import join_members
 from patankar.io.results.series import part_path
-from patankar.run.guards import HOW_TO_REPLACE, HOW_TO_RESUME, check_target, input_paths
+from patankar.run.guards import (
+    HOW_TO_REPLACE,
+    HOW_TO_RESUME,
+    check_flags,
+    check_target,
+    input_paths,
+)
 from patankar.run.loop import run
 from patankar.studies.building import ReusedInputs
 from patankar.studies.ensemble.members import Members
@@ -162,8 +168,7 @@ class Ensemble(NamedTuple):
 
 
 def _prepare(work: Path, targets: list[Path], digest: str, overwrite: bool, resume: bool) -> None:
-    if overwrite and resume:
-        raise InputError("Give either --resume or --overwrite, not both.")
+    check_flags(overwrite, resume)
     mark = work / _MARK
     if work.exists() and not mark.is_file() and (not work.is_dir() or any(work.iterdir())):
         raise InputError(f"{work} exists, where the members' files would go. Choose another path.")

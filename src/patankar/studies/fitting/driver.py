@@ -15,7 +15,7 @@ from patankar.case.keys.table import parse
 from patankar.case.settings import Settings
 from patankar.errors import InputError, PatankarWarning
 from patankar.io.results.durable import locked, replacing
-from patankar.run.guards import HOW_TO_RESUME, check_target
+from patankar.run.guards import HOW_TO_RESUME, check_flags, check_target
 from patankar.studies.fitting.descent import Descent
 from patankar.studies.fitting.fitted_case import fitted_text
 from patankar.studies.fitting.journal import Journal, misfit
@@ -51,8 +51,7 @@ class Fitting:
     ) -> FitResult:
         trials, bounds = self.trials, self.trials.bounds
         journal, count = Journal(path, bounds.names), worker_count(workers, len(bounds.names))
-        if overwrite and resume:
-            raise InputError("Give either --resume or --overwrite, not both.")
+        check_flags(overwrite, resume)
         if resume and path is None:
             raise InputError("resume needs files that last. Give fit() a path.")
         with ExitStack() as held:

@@ -15,7 +15,7 @@ from patankar.errors import InputError, IntegrationError, OutputError
 from patankar.io.clock import make_clock
 from patankar.io.results.durable import locked
 from patankar.io.results.state_file import is_plain_state, write_state_file
-from patankar.run.guards import HOW_TO_REPLACE, HOW_TO_RESUME, check_target
+from patankar.run.guards import HOW_TO_REPLACE, HOW_TO_RESUME, check_flags, check_target
 from patankar.run.signals import Stopped, stop_requests
 from patankar.run.simulation import Simulation
 from patankar.run.state import form_of, state_of
@@ -103,8 +103,7 @@ def _attributes(simulation: Simulation, search: Search) -> dict[str, Any]:
 
 
 def _check_earlier(path: Path, progress: Path, overwrite: bool, resume: bool) -> None:
-    if overwrite and resume:
-        raise InputError("Give either --resume or --overwrite, not both.")
+    check_flags(overwrite, resume)
     if overwrite:
         return
     if resume and progress.exists():

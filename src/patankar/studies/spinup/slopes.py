@@ -20,7 +20,7 @@ class Slopes:
         self._felt = change < 0
         #: (cells, reactions)
         self.extents = np.zeros((cells, len(processes)))
-        # For each reaction and tracer, how the extent grows with the tracer's logarithm.
+        # For each reaction and donor, how the extent grows with the donor's logarithm.
         self._responses = {(r, t): np.zeros(cells) for r, t in np.argwhere(change < 0).tolist()}
 
     def add(self, around: Surroundings, y: Floats, rates: Floats, seconds: float) -> None:
@@ -37,9 +37,7 @@ class Slopes:
                 process = self._processes[reaction]
                 response = (nudged_rates[:, process] - rates[:, process]) * (seconds / _NUDGE)
                 response[response * self._change[reaction, tracer] > 0] = 0
-                if response.any():
-                    leg = reaction, tracer
-                    self._responses[leg] = self._responses.get(leg, 0.0) + response
+                self._responses[reaction, tracer] += response
 
     def matrix(self, mean: Floats, capacity: Floats) -> sparse.csr_array:
         """Return (cells reactions, unknowns), from arrays of (cells, unknowns).
@@ -51,8 +49,8 @@ class Slopes:
         cells, change = np.arange(len(mean)), self._change[reactions, tracers]
         responses = np.array(list(self._responses.values())).reshape(-1, len(mean)).T
         held, room = mean[:, tracers], capacity[:, tracers]
-        for reaction in np.unique(reactions[change < 0]):
-            legs = np.flatnonzero((reactions == reaction) & (change < 0))
+        for reaction in np.unique(reactions):
+            legs = np.flatnonzero(reactions == reaction)
             stock = room[:, legs] * held[:, legs] / -change[legs]
             rest = self.extents[:, reaction] - responses[:, legs].sum(axis=1)
             responses[cells, legs[stock.argmin(axis=1)]] += np.maximum(rest, 0)
