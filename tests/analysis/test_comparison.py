@@ -130,6 +130,16 @@ END_DATA
     assert found.scores["oxygen"]["dropped"] == {"flagged": 1}
 
 
+def test_the_flags_of_ocean_data_view_count(run, tmp_path):
+    rows = """date,lon,lat,depth (m),O2 (umol/kg),QV:SEADATANET,NO3 (umol/kg),QV:ODV
+2001-03-01T00:00,175,5,50,200,1,1,8
+2001-03-01T00:00,175,5,60,1,4,1,0
+"""
+    found = compare(run, table(tmp_path, rows))
+    np.testing.assert_allclose(found.pairs.observed, [205])
+    assert found.scores["oxygen"]["dropped"] == {"flagged": 1}
+
+
 def argo(path, by_parameter):
     """Three profiles: in real time, in delayed mode, and with a bad position."""
     with netCDF4.Dataset(path, "w", format="NETCDF3_CLASSIC") as file:

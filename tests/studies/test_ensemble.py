@@ -43,6 +43,14 @@ def test_members_are_the_runs_that_they_would_be_alone(workers):
     np.testing.assert_allclose(left, ensemble.initial_dye * np.exp(-4 * ensemble.rate), rtol=1e-2)
 
 
+def test_a_member_may_give_a_parameter_as_a_field():
+    rates = np.array([0.1, 0.2, 0.3, 0.4])
+    ensemble = column().ensemble([{"rate": 0.2}, {"rate": rates}], workers=1)
+    alone = column(model={"name": model, "parameters": {"rate": rates}}).run()
+    np.testing.assert_array_equal(ensemble.dye[1], alone.dye)
+    np.testing.assert_array_equal(ensemble.rate, [0.2, np.nan])
+
+
 def test_the_ocean_is_read_once(monkeypatch):
     opened, read = [], inputs.open_ocean
     monkeypatch.setattr(inputs, "open_ocean", lambda *given: opened.append(1) or read(*given))

@@ -236,3 +236,10 @@ def test_mom6_means_hold_between_snapshots_while_a_layer_vanishes(tmp_path):
         vertical = found.flow.at(43_200.0, during).across[: len(found.mesh.lower_cells)]
         assert np.abs(vertical).max() < 2e-4 * moved
     assert found.mesh.columns == NX * NY - 1
+
+
+def test_a_transport_with_no_unit_is_asked_about(tmp_path):
+    history, geometry = oceans.mom6(oceans.truth())
+    del history.uh.attrs["units"]
+    with pytest.raises(InputError, match=r"uh.* has no unit"):
+        oceans.opened(tmp_path, history, geometry)

@@ -13,6 +13,7 @@ from patankar.io.observations.names import substance_of
 from patankar.io.observations.observed import Observed, Reading, to_model_unit
 from patankar.io.results.locator import NOWHERE
 from patankar.io.tables.columns import Column
+from patankar.io.tables.flags import rejected
 from patankar.io.tables.headings import is_named, unit_endings
 from patankar.io.tables.numerals import MISSING
 from patankar.io.tables.table import Table
@@ -107,7 +108,7 @@ class Bottles:
                 codes = as_codes(flags.text if flags.parsed is None else flags.parsed)
                 chosen = reading.flags if each is column and reading.flags else good
                 bad |= are_bad(codes, chosen, f"{self._table.where}: the column {flags.heading!r}")
-        return bad
+        return bad if reading.flags else bad | rejected(column, columns, guess=False)
 
     def _flat_places(self) -> tuple[Floats, Floats] | None:
         x, y = self._table.find("x"), self._table.find("y")

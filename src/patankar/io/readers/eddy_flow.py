@@ -9,6 +9,7 @@ from patankar.io.readers.evidence import Evidence
 from patankar.io.variable import Variable
 
 Pairs = Sequence[tuple[str, str]]
+_MASS_OR_VOLUME = ("umo", "uh")
 
 
 def currents(
@@ -18,6 +19,12 @@ def currents(
     unwanted = evidence.told.eddy_flow is False
     pairs = (*resolved, whole) if unwanted else (whole, *resolved)
     names = access.first_pair(files, pairs, usual + (not unwanted))
+    for name in names if names[0] in _MASS_OR_VOLUME else ():
+        for bare in (version for version in files.versions(name) if not version.units):
+            raise InputError(
+                f"{bare} has no unit, and models write it in either kg/s or m3/s. Give it one, as "
+                f"with ncatted -a units,{name},o,c,kg/s."
+            )
     if names == whole and unwanted:
         evidence.add(
             "eddies",

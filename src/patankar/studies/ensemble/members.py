@@ -63,7 +63,8 @@ def read_members(given: Any, tables: Mapping[str, Any], folder: Path) -> Members
     for key in keys.values():
         if (name := key.removeprefix("model.parameters.")) in declared:
             words = {"long_name": declared[name].description or name, "units": declared[name].unit}
-            labels[name] = [each[name] for each in parameters], words
+            # A member that gives it as a field has no one value.
+            labels[name] = [each.get(name, np.nan) for each in parameters], words
         else:
             label = "".join(letter if letter.isalnum() else "_" for letter in key)
             labels[label] = [plain(_at(each, key)) for each in changed], {"long_name": key}
