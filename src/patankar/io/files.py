@@ -14,6 +14,7 @@ import xarray as xr
 
 from patankar.errors import InputError, suggest
 from patankar.io import mds, schism_parts, tiles
+from patankar.io.fresh import open_afresh
 from patankar.io.tables.table import Table
 from patankar.io.time_axis import TimeAxis
 from patankar.io.units import is_unit, same_unit
@@ -181,9 +182,8 @@ class Files:
                 return
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                dataset = xr.open_dataset(
+                dataset = open_afresh(
                     path,
-                    engine="netcdf4",
                     cache=False,
                     mask_and_scale=False,
                     decode_times=False,

@@ -13,6 +13,7 @@ from patankar.analysis.runs import elements_of
 from patankar.analysis.seasons import days_of
 from patankar.errors import InputError, suggest
 from patankar.io.calendars import YEAR_DAYS, make_date, parse_date
+from patankar.io.fresh import open_afresh
 from patankar.io.results.grid import Grid
 from patankar.plotting.plane import Plane
 
@@ -28,9 +29,7 @@ class Results:
             raise InputError(f"There is no file {path}.")
         try:
             dates = xr.coders.CFDatetimeCoder(use_cftime=True)
-            dataset = xr.open_dataset(
-                path, engine="netcdf4", decode_times=dates, decode_timedelta=False, cache=False
-            )
+            dataset = open_afresh(path, decode_times=dates, decode_timedelta=False, cache=False)
         except (OSError, ValueError) as error:
             raise InputError(f"{path} cannot be read as NetCDF: {error}") from None
         self.spun_up = "patankar_spin_up" in dataset.attrs

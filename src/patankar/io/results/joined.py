@@ -11,6 +11,8 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from patankar.io.fresh import open_afresh
+
 
 def open_joined(paths: Sequence[Path]) -> xr.Dataset:
     with warnings.catch_warnings():
@@ -21,13 +23,13 @@ def open_joined(paths: Sequence[Path]) -> xr.Dataset:
 
 def _open(paths: Sequence[Path]) -> xr.Dataset:
     if len(paths) == 1:
-        return xr.open_dataset(paths[0], decode_timedelta=False)
+        return open_afresh(paths[0], decode_timedelta=False)
     counts = []
     for path in paths:
         with netCDF4.Dataset(path) as file:
             counts.append(len(file.dimensions["time"]))
     variables = {}
-    with xr.open_dataset(paths[0], decode_cf=False) as first:
+    with open_afresh(paths[0], decode_cf=False) as first:
         for name, variable in first.variables.items():
             if "time" in variable.dims:
                 joined = indexing.LazilyIndexedArray(_Joined(paths, counts, str(name), variable))
