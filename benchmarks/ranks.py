@@ -1,5 +1,6 @@
 """Measure runs across MPI ranks: python benchmarks/ranks.py [speed] [memory] [messages] [halos]."""
 
+import gc
 import json
 import os
 import resource
@@ -78,6 +79,7 @@ def work(name: str, folder: Path) -> None:
         band(folder / "coarse.nc")._build_shared().integrator.step(1e9)
         idle = peak_megabytes()
         find_case(name, folder)._build_shared().integrator.step(3 * 86400.0)
+        gc.collect()  # Or that first run would count in the peak of memory.
         simulation = find_case(name, folder)._build_shared()
         integrator, end = simulation.integrator, simulation.clock.duration
         traffic = ranks.link.traffic if ranks.count > 1 else {}
