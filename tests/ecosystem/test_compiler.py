@@ -54,6 +54,13 @@ def test_a_law_may_return_a_truth_value():
     assert left_after_a_day(plenty) == pytest.approx(0, abs=1e-6)
 
 
+def test_a_whole_power_in_a_law_is_exact():
+    def counted(stuff):
+        return int(math.pow(2.0 + 0.0 * stuff, 3.0)) / 8 * stuff
+
+    assert left_after_a_day(counted) == pytest.approx(math.exp(-1), rel=1e-6)
+
+
 def by_global(value):
     return GLOBAL_RATE * value
 

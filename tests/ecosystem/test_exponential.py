@@ -36,18 +36,6 @@ def test_a_value_does_not_depend_on_its_place_in_a_loop():
     assert np.array_equal(both(x), np.hstack([both(x[k : k + 1]) for k in range(len(x))]))
 
 
-def test_a_power_is_that_of_the_c_library_in_every_corner():
-    power = numba.njit(lambda x, y: exponential.power(x, y), error_model="numpy")
-    special = [0.0, -0.0, 1, -1, 2, -2, 3, -3, 0.5, -0.5, 1.066, 30.7, np.inf, -np.inf, np.nan]
-    x, y = np.reshape(np.meshgrid(special, special), (2, -1))
-    with np.errstate(all="ignore"):
-        expected = [
-            np.power(a, b) if b != 0.5 else np.power(a, 0.25) ** 2
-            for a, b in zip(x, y, strict=True)
-        ]
-    np.testing.assert_allclose(list(map(power, x, y)), expected, rtol=2e-14)
-
-
 def test_a_law_may_name_them_in_any_way(tmp_path):
     model = pk.Model("spellings")
     model.tracer("c", initial=0.5)

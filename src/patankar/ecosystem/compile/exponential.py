@@ -1,7 +1,7 @@
-"""The exponentials, powers and roots of rate laws, as arithmetic that a loop can vectorise.
+"""The exponentials and roots of rate laws, as plain arithmetic that a loop can vectorise.
 
-A call into the C library keeps a loop to one cell at a time. Exponentials are within two roundings
-of it, over the whole range of floats. The reduction is that of Cody and Waite (1980).
+A call into the C library keeps a loop to one cell at a time. These are within two roundings of
+it, over the whole range of floats. The reduction is that of Cody and Waite (1980).
 """
 
 import math
@@ -34,16 +34,12 @@ def sqrt(x: Any, out: Any = None) -> Any:
     return np.sqrt(x, out)
 
 
-def power(x: Any, y: Any) -> Any:
-    return math.pow(x, y)
-
-
 #: What a law is given in place of each function that it names.
 STAND_INS: dict[Any, Any] = {
     getattr(module, stand_in.__name__): stand_in
     for module in (math, np)
     for stand_in in (exp, expm1, sqrt)
-} | {math.pow: power}
+}
 
 
 @inlined
@@ -57,16 +53,6 @@ def _expm1(x: float) -> float:
     rest, first, second = _reduce(x)
     scale = first * second
     return (1.0 + rest) * first * second if x > 40.0 else _multiply_add(rest, scale, scale - 1.0)
-
-
-@inlined
-def _power(x: float, y: float) -> float:
-    """A fixed base has its logarithm taken once. Roundings grow as the result's logarithm."""
-    size = 1.0 if y == 0.0 or abs(x) == 1.0 else _exp(y * _log(abs(x)))
-    whole, even = _floor(y) == y, 2 * _floor(y / 2) == y
-    if whole:
-        return size if even else math.copysign(size, x)
-    return math.nan if -math.inf < x < 0.0 else size
 
 
 @inlined
@@ -104,16 +90,16 @@ def _multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
     return types.float64(types.float64, types.float64, types.float64), lower
 
 
-def _of_llvm(name: str) -> Any:
-    """A function of the C library may set an error code, so it would stay a call."""
+@intrinsic  # type: ignore[untyped-decorator]
+def _sqrt(typing: Any, x: Any) -> Any:
+    """That of the C library may set an error code, so it stays a call."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.call(builder.module.declare_intrinsic(name, [ir.DoubleType()]), values)
+        return builder.call(
+            builder.module.declare_intrinsic("llvm.sqrt", [ir.DoubleType()]), values
+        )
 
-    return intrinsic(lambda typing, x: (types.float64(types.float64), lower))
-
-
-_sqrt, _log, _floor = map(_of_llvm, ("llvm.sqrt", "llvm.log", "llvm.floor"))
+    return types.float64(types.float64), lower
 
 
 def _compile_as(stand_in: Any, of_float: Any, of_others: Any) -> None:
@@ -126,9 +112,6 @@ def _compile_as(stand_in: Any, of_float: Any, of_others: Any) -> None:
     overload(stand_in, jit_options={"forceinline": True, **QUICKLY}, strict=False)(choose)
 
 
-overload(power, jit_options={"forceinline": True, **QUICKLY}, strict=False)(
-    lambda x, y: lambda x, y: _power(np.float64(x), np.float64(y))
-)
 _compile_as(exp, _exp, np.exp)
 _compile_as(expm1, _expm1, np.expm1)
 _compile_as(sqrt, _sqrt, np.sqrt)
