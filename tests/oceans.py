@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+import patankar as pk
 from patankar.io.clock import make_clock
 from patankar.io.files import Files
 from patankar.io.readers import read_grid, read_ocean
@@ -265,3 +266,15 @@ def side_flows(reading, record=0):
     if reading.induced:
         flows = flows + mesh.on_faces(reading.induced(record))[: len(flows)]
     return flows
+
+
+def deep_column(**tables):
+    """Particles sink through many thin layers, with phosphate to spare."""
+    return pk.Case(
+        ocean={"depth": 2000, "levels": 200},
+        model="phosphate",
+        forcing={"shortwave": 200},
+        initial={"phosphate": 1000},
+        time={"duration": "200 d"},
+        **tables,
+    )

@@ -4,6 +4,7 @@ import gsw
 import numpy as np
 import PyCO2SYS
 import pytest
+from oceans import deep_column
 from scipy.integrate import solve_ivp
 
 import patankar as pk
@@ -74,14 +75,7 @@ def test_phosphate_follows_its_equations():
 
 
 def test_the_flux_of_phosphorus_falls_by_martins_law_below_the_light():
-    output = pk.Case(
-        ocean={"depth": 2000, "levels": 200},
-        model="phosphate",
-        forcing={"shortwave": 200},
-        initial={"phosphate": 1000},
-        time={"duration": "200 d"},
-        output={"diagnostics": ["export_flux"]},
-    ).run()
+    output = deep_column(output={"diagnostics": ["export_flux"]}).run()
     flux = output.export_flux[-1].sel(depth=slice(400, 1900))
     np.testing.assert_allclose(flux / flux[0], (flux.depth / flux.depth[0]) ** -0.9, rtol=1e-3)
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from oceans import deep_column
 from scipy.integrate import solve_ivp
 
 import patankar as pk
@@ -147,13 +148,7 @@ def test_a_run_that_is_resumed_while_it_slides_is_the_unbroken_one(tmp_path):
 
 
 def test_failures_that_come_from_no_corner_change_nothing(monkeypatch):
-    case = pk.Case(
-        ocean={"depth": 2000, "levels": 200},
-        model="phosphate",
-        forcing={"shortwave": 200},
-        initial={"phosphate": 1000},
-        time={"duration": "200 d"},
-    )
+    case = deep_column()
     watched = finish(case, 1000)
     monkeypatch.setattr(sliding, "_FAILURES", np.inf)
     assert np.array_equal(finish(case, 1000), watched)

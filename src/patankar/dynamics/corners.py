@@ -1,12 +1,15 @@
 """Find where a move of each cell's state runs into a corner of a rate law, by bisection."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from patankar._arrays import Flags, Floats, Indices
 from patankar._compiled import kernel
+
+#: Fills in the rates at a state, and says whether they are valid.
+Laws: TypeAlias = Callable[[Floats, Floats], bool]
 
 # A tracer is nudged by so many pushes, and followed if the rates then undo this share of one.
 _NUDGE, _UNDONE = 2.5, 0.5
@@ -24,7 +27,7 @@ _MOST_HALVINGS = 40
 class Node(NamedTuple):
     """An iterate, and the move that its residual asks for."""
 
-    laws: Callable[[Floats, Floats], bool]  #: fills in the rates, and says whether they are valid
+    laws: Laws
     y: Floats
     rates: Floats  #: at ``y``
     push: Floats

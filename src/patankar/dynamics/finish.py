@@ -69,9 +69,9 @@ class Finish:
             Call(_apply_cuts, *given, self._own),
         )
 
-    def keep_positive(self, transfers: Transfers, capacity: Floats, y: Floats) -> bool:
-        """Weight the transfers until nothing is negative in ``y``, their result. Say if any was."""
-        return self._run(self._positive, transfers, capacity, y, True)
+    def keep_positive(self, transfers: Transfers, capacity: Floats, y: Floats) -> None:
+        """Weight the transfers until nothing is negative in ``y``, their result."""
+        self._run(self._positive, transfers, capacity, y, True)
 
     def keep_positive_locally(self, transfers: Transfers, capacity: Floats, y: Floats) -> None:
         """Do the same, and leave the faces as they are."""
@@ -98,20 +98,19 @@ class Finish:
 
     def _run(
         self, limit: Limit, transfers: Transfers, capacity: Floats, y: Floats, shared: bool
-    ) -> bool:
+    ) -> None:
         work, ranks, shared = self._round, self._ranks, shared and self._ranks.count > 1
         for slot, value in zip(self._slots, (limit, transfers, capacity, y), strict=True):
             slot.set(value)
-        count, any_short = self._finding_short(), False
+        count = self._finding_short()
         while ranks.most(count) if shared else count:
-            any_short, self._count[0] = True, count
+            self._count[0] = count
             self._finding()
             if shared:
                 halo = self._own + np.flatnonzero(ranks.share(work.cut)[self._own :].any(axis=1))
                 work.short[count : count + len(halo)] = halo
                 self._count += len(halo)
             count = self._applying()
-        return any_short
 
 
 @inlined

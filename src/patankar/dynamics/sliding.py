@@ -9,20 +9,17 @@ steep, can hold a state on a corner that it should leave.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 
 from patankar._arrays import Flags, Floats
 from patankar.dynamics.capacities import Capacities
-from patankar.dynamics.corners import Corners, Node, Search
+from patankar.dynamics.corners import Corners, Laws, Node, Search
 from patankar.dynamics.rates import OceanRates
 from patankar.dynamics.stiffness import Stiffness
 from patankar.dynamics.transfers import Transfers
 from patankar.integrate.collocation import Collocation
 from patankar.integrate.corrections import Stages
-
-Laws: TypeAlias = Callable[[Floats, Floats], bool]
 
 # Other slopes are taken this many tolerances beyond a corner, where no nudge crosses it.
 _ASIDE = 0.3
