@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from patankar._rows import if_above, larger, load, smaller, store, width_of, zeros
+from patankar._rows import larger, load, smaller, store, width_of, zeros
 
 
 def every_operation(width, given, out):
@@ -11,7 +11,7 @@ def every_operation(width, given, out):
         total = zeros(width)
         total += 2 * a - b / 3.0
         total *= 1.0 / b + a * b
-        total -= if_above(a, 0.0, abs(b), 7.0)
+        total -= abs(b)
         store(out, row, total + larger(a, b) - smaller(a, 0.5))
 
 

@@ -15,23 +15,22 @@ import numba
 import numpy as np
 from numba.extending import overload, overload_method, register_jitable
 
-from patankar._compiled import QUICKLY, Function, digest_of, kept_on_disk
+from patankar._compiled import QUICKLY, Function
+from patankar._machine_code import kept_on_disk
 from patankar._threads import in_parallel
 
 Value = TypeVar("Value")
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, **QUICKLY}
-_modules: set[str] = set()
 _methods: set[str] = set()
 
 
 def portable(function: Function) -> Function:
-    _modules.add(function.__module__)
     return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 def loop(function: Function) -> Function:
-    machine_code = _compile(function)
+    machine_code = program(function)
     either = functools.wraps(function)(lambda *arguments: machine_code(*arguments))
     overload(either, jit_options=_OPTIONS)(_chooser(function, lambda *kinds: function))
     return cast(Function, either)
@@ -39,7 +38,7 @@ def loop(function: Function) -> Function:
 
 def sliced(function: Callable[..., None]) -> Callable[..., None]:
     """Turn ``function(begin, end, ...)`` into ``function(0, size, ...)``, shared by threads."""
-    machine_code = _compile(function)
+    machine_code = program(function)
 
     @functools.wraps(function)
     def either(begin: int, end: int, *arguments: Any) -> None:
@@ -54,18 +53,16 @@ def whole_program(function: Function, *example: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return function
     kinds = tuple(numba.typeof(argument) for argument in example)
-    return cast(Function, program(function, "patankar.integrate").compile(kinds))
+    return cast(Function, program(function).compile(kinds))
 
 
-def program(function: Callable[..., Any], *homes: str, **options: Any) -> Any:
-    """Return a kernel of a portable function, which calls others in these modules or packages."""
-    modules = [module for module in _modules if module.startswith(homes)]
-    return _compile(function, *homes, *modules, **options)
+def program(function: Callable[..., Any], **options: Any) -> Any:
+    """Return a kernel of a portable function."""
+    return kept_on_disk(numba.njit(nogil=True, **_OPTIONS, **options)(function))
 
 
 def with_methods(kind: type[Value]) -> type[Value]:
     """Let compiled code call the methods of a named tuple. No field may have a method's name."""
-    _modules.add(kind.__module__)
     for name, member in vars(kind).items():
         if isinstance(member, types.FunctionType) and name[0] != "_" and name not in _methods:
             _methods.add(name)
@@ -116,13 +113,3 @@ def _method(name: str, owner: Any, *kinds: Any) -> Any:
 def _chooser(function: Callable[..., Any], choose: Callable[..., Any]) -> Callable[..., Any]:
     """numba wants what chooses an implementation to have the signature of that implementation."""
     return functools.wraps(function)(lambda *kinds: choose(*kinds))
-
-
-def _compile(function: Callable[..., Any], *modules: str, **options: Any) -> Any:
-    _modules.add(function.__module__)
-    used = (function.__globals__.get(name) for name in function.__code__.co_names)
-    homes = {str(getattr(value, "__module__", "")) for value in used if callable(value)}
-    ours = sorted(home for home in homes.union(modules) if home.startswith("patankar."))
-    twin = types.FunctionType(function.__code__, function.__globals__)
-    twin.__qualname__ += f"_{digest_of(*ours)}"
-    return kept_on_disk(numba.njit(nogil=True, **_OPTIONS, **options)(twin))

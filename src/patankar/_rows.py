@@ -39,16 +39,12 @@ def zeros(width: Width) -> Floats:
     return np.zeros(len(width))
 
 
-def if_above(a: Floats | float, b: Floats | float, then: Any, otherwise: Any) -> Floats:
-    return np.asarray(np.where(np.greater(a, b), then, otherwise))
-
-
 def larger(a: Floats, b: Floats | float) -> Floats:
-    return if_above(a, b, a, b)
+    return np.where(a > b, a, b)
 
 
 def smaller(a: Floats, b: Floats | float) -> Floats:
-    return if_above(b, a, a, b)
+    return np.where(b > a, a, b)
 
 
 class _Row(types.Type):  # type: ignore[misc]
@@ -135,11 +131,7 @@ def _elementwise(function: Any, count: int, build: Callable[..., Any]) -> None:
         results = [build(builder, *pieces) for pieces in zip(*operands, strict=True)]
         return cgutils.pack_struct(builder, results)
 
-    typers = {
-        1: lambda a: first_row(a),
-        2: lambda a, b: first_row(a, b),
-        4: lambda a, b, c, d: first_row(a, b, c, d),
-    }
+    typers = {1: lambda a: first_row(a), 2: lambda a, b: first_row(a, b)}
     type_callable(function)(lambda _: typers[count])
     for place in range(count):
         kinds = [types.Number] * place + [_Row] + [types.Any] * (count - place - 1)
@@ -150,7 +142,6 @@ def _select(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), then, otherwise)
 
 
-_elementwise(if_above, 4, _select)
 _elementwise(larger, 2, lambda builder, a, b: _select(builder, a, b, a, b))
 _elementwise(smaller, 2, lambda builder, a, b: _select(builder, b, a, a, b))
 _elementwise(abs, 1, lambda builder, a: _select(builder, a, builder.fneg(a), a, builder.fneg(a)))

@@ -56,7 +56,7 @@ def _options(
     if context.invoked_subcommand not in ("run", "ensemble"):
         require_one_rank(f"patankar {context.invoked_subcommand}")
     if context.invoked_subcommand in _COMPILING and "--help" not in sys.argv:
-        from patankar._compiled import compiling_shown
+        from patankar._compiling import compiling_shown
 
         context.with_resource(compiling_shown())
 

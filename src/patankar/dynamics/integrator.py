@@ -45,14 +45,6 @@ _ACROSS_CORNERS = 16.0
 # With so few unknowns, and so many steps expected, the loop of corrections is compiled too. That
 # expectation rests on at least a few steps, and is never more than so many times their count.
 _SMALL, _MANY, _FEW, _SURE = 20_000, 3000, 30, 100
-_HOMES = (
-    "patankar._routines",
-    "patankar.dynamics.step",
-    *(
-        f"patankar.integrate.{name}"
-        for name in ("advance", "collocation", "control", "corrections")
-    ),
-)
 _CARRIED = (
     "length",
     "ceiling",
@@ -236,7 +228,7 @@ def _take_step(system: OceanStep, rule: Collocation, state: StepState, limits: F
 @cache
 def _whole_step() -> Any:
     """Return `_take_step` as a kernel, which is the same for every ocean and every model."""
-    return program(_take_step, *_HOMES, no_cpython_wrapper=True)
+    return program(_take_step, no_cpython_wrapper=True)
 
 
 def in_words(seconds: float) -> str:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import xarray as xr
 
-from patankar._compiled import compiling_shown
+from patankar._compiling import compiling_shown
 from patankar._ranks import require_one_rank
 from patankar.case.case_file import override, read_tables
 from patankar.case.keys.table import parse

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numba
 import platformdirs
 
-from patankar._compiled import QUICKLY, kept_on_disk
+from patankar._compiled import QUICKLY
+from patankar._machine_code import kept_on_disk
 from patankar.ecosystem.compile.freezing import freeze
 from patankar.ecosystem.compile.loop_source import LoopSource, Request
 from patankar.ecosystem.compile.program import Program, Term

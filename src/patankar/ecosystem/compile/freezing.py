@@ -8,14 +8,15 @@ change, and two copies have the same name only if they compute the same.
 import hashlib
 import sys
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
 
-from patankar._compiled import QUICKLY, digest_of
+from patankar._compiled import QUICKLY
+from patankar._fingerprint import codes_in, digest_of
 from patankar.ecosystem.compile import exponential
 
 _KNOWN_TO_NUMBA = {"numba", "numpy", "scipy", *sys.stdlib_module_names} - {"__main__"}
@@ -86,7 +87,7 @@ def _module(module: ModuleType, names: Sequence[str], within: tuple[int, ...]) -
 
 
 def _function(function: FunctionType, within: tuple[int, ...]) -> Frozen:
-    codes, within = list(_codes(function.__code__)), (*within, id(function))
+    codes, within = list(codes_in(function.__code__)), (*within, id(function))
     names = list(dict.fromkeys(name for code in codes for name in code.co_names))
     scope = function.__globals__
     used = {name: freeze(scope[name], names, within) for name in names if name in scope}
@@ -110,10 +111,3 @@ def _function(function: FunctionType, within: tuple[int, ...]) -> Frozen:
 def _describe(code: CodeType) -> tuple[object, ...]:
     constants = [constant for constant in code.co_consts if not isinstance(constant, CodeType)]
     return code.co_name, code.co_code, code.co_argcount, code.co_names, code.co_varnames, constants
-
-
-def _codes(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _codes(constant)

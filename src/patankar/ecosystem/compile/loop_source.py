@@ -11,9 +11,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from textwrap import indent
 from typing import Literal, NamedTuple
 
-from patankar._compiled import digest_of
-from patankar._layers import nearest_water
-from patankar.ecosystem.compile import results
 from patankar.ecosystem.compile.program import AREA, AT, BEYOND, DRAFT, THICKNESS, TIME, Program
 from patankar.ecosystem.records import DAY, SHORTWAVE
 
@@ -23,7 +20,7 @@ _COLUMNS_PER_BATCH = 32
 # row of zeros that LLVM could see would become a call of memset, which it does not vectorise.
 _TEMPLATE = """\
 import numpy as np
-from patankar._layers import nearest_water  # {digest}
+from patankar._layers import nearest_water
 from patankar.ecosystem.compile.exponential import exp
 from patankar.ecosystem.compile.results import all_finite, real, store
 
@@ -128,7 +125,6 @@ class LoopSource:
             constants.append(f"{self._symbol(TIME, '')} = clock[0] / {DAY}")
         most = max(program.width, len(self._row), len(program.numbers), 1)
         self.text = _TEMPLATE.format(
-            digest=digest_of(nearest_water.__module__, results.__name__),
             unsigned="\n".join(f"u{k} = np.uint64({k})" for k in range(most + 1)),
             fields="".join(f", f{k}" for k in range(len(self.forcings))),
             constants=_block(constants, 1),

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from patankar._arrays import Floats
-from patankar._compiled import compiling_shown
+from patankar._compiling import compiling_shown
 from patankar._portable import as_record, quick_view, whole_program
 from patankar.errors import InputError, IntegrationError
 from patankar.integrate.advance import ACCEPTED, NO_VALID_RATE, restart, too_short
