@@ -120,7 +120,7 @@ def _hydrogen(
     least = -phosphate - constants.total_sulfate - constants.total_fluoride
     low = _hydrogen_in_water(alkalinity - least, constants)
     high = _hydrogen_in_water(alkalinity - most, constants)
-    hydrogen = min(max(1e-8, low), high)
+    hydrogen = min(max(_first_guess(alkalinity, carbon, constants), low), high)
     for iteration in range(_NEWTON_STEPS + _BISECTIONS):
         found, buffering = _alkalinity(hydrogen, carbon, phosphate, silicate, constants)
         if found > alkalinity:
@@ -128,9 +128,10 @@ def _hydrogen(
         else:
             high = hydrogen
         # Between two buffers the curve is flat, and a full step could overflow.
-        step = min(max((found - alkalinity) / buffering, -3.0), 3.0)
-        hydrogen *= math.exp(step)
-        if abs(step) < _LAST_NEWTON_STEP:
+        excess = min(max(found - alkalinity, -1.8 * buffering), 1.8 * buffering)
+        # This is the exponential of their ratio, to second order.
+        hydrogen *= (2 * buffering + excess) / (2 * buffering - excess)
+        if abs(excess) < _LAST_NEWTON_STEP * buffering:
             break
         if iteration >= _NEWTON_STEPS or not low < hydrogen < high:
             hydrogen = math.sqrt(low * high)
@@ -138,9 +139,21 @@ def _hydrogen(
 
 
 @jitable
+def _first_guess(alkalinity: float, carbon: float, constants: Equilibria) -> float:
+    """Take carbonic acid alone, beside the borate that there is at pH 8."""
+    left = alkalinity - constants.total_borate * constants.boric / (constants.boric + 1e-8)
+    if not carbon < left < 2 * carbon:
+        return 1e-8
+    surplus = left - carbon
+    product = 4 * left * (2 * carbon - left) * constants.carbonic_2
+    root = math.sqrt(surplus**2 + product / constants.carbonic_1)
+    return product / (2 * left * (surplus + root))
+
+
+@jitable
 def _hydrogen_in_water(alkalinity: float, constants: Equilibria) -> float:
     """Solve [OH-] - free [H+] = alkalinity, by the form of the root that does not cancel."""
-    spread = math.hypot(alkalinity, 2 * math.sqrt(constants.water * constants.free_share))
+    spread = math.sqrt(alkalinity**2 + 4 * constants.water * constants.free_share)
     if alkalinity > 0:
         return 2 * constants.water / (spread + alkalinity)
     return (spread - alkalinity) / (2 * constants.free_share)

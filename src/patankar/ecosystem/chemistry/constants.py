@@ -7,6 +7,8 @@ from patankar._compiled import jitable
 from patankar.ecosystem.chemistry import pressure as deep
 from patankar.ecosystem.chemistry.gas_exchange import ZERO_CELSIUS
 
+_LN_10 = math.log(10)
+
 
 class Equilibria(NamedTuple):
     """Dissociation constants on the total pH scale, and totals that follow salinity, in mol/kg."""
@@ -102,8 +104,8 @@ def equilibria(temperature: float, salinity: float, brackish: bool = False) -> E
         first += share * (other_first - to_total_scale - first)
         second += share * (other_second - to_total_scale - second)
     return Equilibria(
-        carbonic_1=10.0**-first,
-        carbonic_2=10.0**-second,
+        carbonic_1=math.exp(-_LN_10 * first),
+        carbonic_2=math.exp(-_LN_10 * second),
         boric=math.exp(log_boric),
         water=from_seawater_scale * math.exp(log_water),
         phosphoric_1=from_seawater_scale * math.exp(log_phosphoric_1),

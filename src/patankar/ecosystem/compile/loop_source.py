@@ -12,32 +12,37 @@ from textwrap import indent
 from typing import Literal, NamedTuple
 
 from patankar.ecosystem.compile.program import AREA, AT, BEYOND, DRAFT, THICKNESS, TIME, Program
+from patankar.ecosystem.compile.results import CELLS
 from patankar.ecosystem.records import DAY, SHORTWAVE
 
 _COLUMNS_PER_BATCH = 32
 
-# Indices are unsigned, with the stride written out, so that neighbouring cells load together. A
-# row of zeros that LLVM could see would become a call of memset, which it does not vectorise.
+# Indices are unsigned, with the stride written out, so that neighbouring cells load together.
 _TEMPLATE = """\
 import numpy as np
 from patankar._layers import nearest_water
 from patankar.ecosystem.compile.exponential import exp
-from patankar.ecosystem.compile.results import all_finite, real, store
+from patankar.ecosystem.compile.results import all_finite, keep, real, store
 
 {unsigned}
 
 def loop(begin, end, column_start, area, thickness, draft, clock, y, numbers, out, fault{fields}):
 {constants}
-    fine, room, zero = True, 0, 1.0 * (end < begin)
+    fine, room = True, 0
     for lead in range(begin, end, {batch}):
         room = max(room, np.int64(column_start[min(lead + {batch}, end)] - column_start[lead]))
-    kept = np.empty(({rows}, room))
+    kept, found = np.empty(({rows}, room)), np.empty(({results}, {cells}))
     for first in range(begin, end, {batch}):
         last, base = min(first + {batch}, end), np.uint64(column_start[first])
 {sweeps}
-        for k in range(np.uint64(column_start[last]) - base):
-            cell = base + k
+        for part in range(base, np.uint64(column_start[last]), np.uint64({cells})):
+            size = min(np.uint64(column_start[last]) - part, np.uint64({cells}))
+            for place in range(size):
+                cell = part + place
+                k = cell - base
 {apart}
+            for each in range(size):
+                store(out, part + each, found, each, "{pattern}")
 {ends}
     if not fine:
         fault[0] = 1
@@ -97,6 +102,7 @@ class LoopSource:
         at_ends = {n: terms[n].where for n in wanted if rates and terms[n].where != "water"}
         wanted = [name for name in wanted if name not in at_ends]
         handed = [name for name in self._local(wanted) if name in self._of_column]
+        results = [name for name in request.outputs if name not in at_ends]
         self._row = {name: row for row, name in enumerate([*sums, *handed])}
         sweeps = [
             self._sweep(n, [name for name in sums if level[name] == n], handed if n == 1 else [])
@@ -104,9 +110,9 @@ class LoopSource:
         ]
 
         def row(names: Iterable[str]) -> str:
-            return _tuple("zero" if name in at_ends else self._symbol(name, "") for name in names)
+            return _tuple(self._symbol(name, "") for name in names if name not in at_ends)
 
-        apart = [*self._compute(wanted, ""), f"store(out, cell, {row(request.outputs)})"]
+        apart = [*self._compute(wanted, ""), f"keep(found, place, {row(results)})"]
         if request.kind == "speeds":
             apart.append(f"fine &= all_finite({row(request.outputs)}, {-sys.float_info.max})")
         elif request.checks:
@@ -129,10 +135,13 @@ class LoopSource:
             fields="".join(f", f{k}" for k in range(len(self.forcings))),
             constants=_block(constants, 1),
             sweeps=_block(sweeps, 2),
-            apart=_block(apart, 3),
+            apart=_block(apart, 4),
             ends=_block(ends, 2),
             batch=_COLUMNS_PER_BATCH,
             rows=len(self._row),
+            results=len(results),
+            cells=CELLS,
+            pattern="".join(str(int(name not in at_ends)) for name in request.outputs),
         )
 
     def _symbol(self, name: str, loop: int | str) -> str:
