@@ -9,6 +9,11 @@ from patankar._compiled import inlined
 from patankar._rows import Index, Width, larger, load, smaller
 from patankar.ocean.mesh import Mesh
 
+# Koren lets a face take the receiver's own value. Under a source, a sinking tracer would sit on
+# that bound for good: a cell's inflow then grows with itself and not with its donor, and the column
+# oscillates. This share of the way is still third order where a slope halves from cell to cell.
+_TOWARDS_RECEIVER = 2 / 3
+
 
 class Limiter(NamedTuple):
     """For each face and way, a parabola through the donor, the receiver and the cell behind.
@@ -52,7 +57,26 @@ def face_offset(
 ) -> Floats:
     """Return the face value less ``held``, the donor's. The receiver's is ``ahead``."""
     rise, risen = ahead - held, held - load(width, y, limiter.behind[face, way])
+    return _limited(limiter, face, way, rise, risen, rise)
+
+
+@inlined
+def sinking_offset(
+    limiter: Limiter, face: Index, way: Index, behind: Floats, held: Floats, ahead: Floats
+) -> Floats:
+    """Return the flux at a face less ``held``, the donor's speed times its concentration.
+
+    With depth, that flux changes far less than either of its factors.
+    """
+    rise = ahead - held
+    return _limited(limiter, face, way, rise, held - behind, _TOWARDS_RECEIVER * rise)
+
+
+@inlined
+def _limited(
+    limiter: Limiter, face: Index, way: Index, rise: Floats, risen: Floats, bound: Floats
+) -> Floats:
     offset = limiter.slope_ahead[face, way] * rise + limiter.slope_behind[face, way] * risen
-    # The least of the offset and both differences if they agree in sign, or else zero.
-    least, most = smaller(smaller(rise, risen), offset), larger(larger(rise, risen), offset)
+    # The least of the three if they agree in sign, or else zero.
+    least, most = smaller(smaller(bound, risen), offset), larger(larger(bound, risen), offset)
     return larger(least, 0.0) + smaller(most, 0.0)

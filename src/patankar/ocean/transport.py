@@ -17,7 +17,7 @@ from patankar.ocean.fields import Field
 from patankar.ocean.flow import Currents, Flow
 from patankar.ocean.gradients import Gradients
 from patankar.ocean.instant import Instant
-from patankar.ocean.limiter import NO_LIMITER, Limiter, face_offset, limiter_of
+from patankar.ocean.limiter import NO_LIMITER, Limiter, face_offset, limiter_of, sinking_offset
 from patankar.ocean.mesh import Mesh
 
 Advection: TypeAlias = Literal["limited", "upwind"]
@@ -155,20 +155,22 @@ def vertical_volumes(
 
 
 @inlined
-def _faster_at_face(
-    width: Width, grid: Grid, limiter: Limiter, speeds: Floats, face: Index
-) -> tuple[Floats, Floats]:
-    """Return the m3/s downwards that the speed at an interface adds to that of each cell."""
-    upper, lower = (
-        load(width, speeds, grid.faces[face, 0]),
-        load(width, speeds, grid.faces[face, 1]),
-    )
-    sinking = upper + face_offset(width, limiter, face, 0, speeds, upper, lower)
-    rising = lower + face_offset(width, limiter, face, 1, speeds, lower, upper)
-    return (
-        grid.area[face] * (larger(sinking, 0.0) - larger(upper, 0.0)),
-        grid.area[face] * (smaller(rising, 0.0) - smaller(lower, 0.0)),
-    )
+def _falling(width: Width, speeds: Floats, y: Floats, cell: Index, sign: float) -> Floats:
+    """Return a cell's amounts per m2 and second: those that sink, or with -1 those that rise."""
+    speed = load(width, speeds, np.uint64(cell) * np.uint64(len(speeds) > 1))
+    return larger(sign * speed, 0.0) * load(width, y, cell)
+
+
+@inlined
+def _beyond_upwind(
+    width: Width, grid: Grid, limiter: Limiter, speeds: Floats, y: Floats, face: Index, way: int
+) -> Floats:
+    """Return what the limiter adds to the downward flux of all that sinks (0) or rises (1)."""
+    sign = 1.0 - 2.0 * way
+    behind = _falling(width, speeds, y, limiter.behind[face, way], sign)
+    held = _falling(width, speeds, y, grid.faces[face, way], sign)
+    ahead = _falling(width, speeds, y, grid.faces[face, 1 - way], sign)
+    return sign * grid.area[face] * sinking_offset(limiter, face, way, behind, held, ahead)
 
 
 @bound_kernel
@@ -203,17 +205,23 @@ def _fluxes(
     out: Floats,
 ) -> None:
     carried, limited, faces = load(width, grid.carried, 0), len(limiter.behind) > 0, grid.faces
+    speeds = motion.speeds
+    sinks = rises = len(speeds) > 1
+    for tracer in range(speeds.shape[1]):
+        sinks, rises = sinks or speeds[0, tracer] > 0.0, rises or speeds[0, tracer] < 0.0
     for face in range(np.uint64(begin), np.uint64(min(end, len(grid.area)))):
         upper, lower = load(width, y, faces[face, 0]), load(width, y, faces[face, 1])
         down, up = vertical_volumes(width, grid, motion, face, faces[face, 0])
         flux = carried * motion.mixing[face] * (upper - lower) + (down * upper - up * lower)
         if limited:
-            below = face_offset(width, limiter, face, 0, y, upper, lower)
-            above = face_offset(width, limiter, face, 1, y, lower, upper)
-            flux += down * below - up * above
-            if len(motion.speeds) > 1:
-                faster = _faster_at_face(width, grid, limiter, motion.speeds, face)
-                flux += faster[0] * (upper + below) + faster[1] * (lower + above)
+            way = np.uint64(motion.flow[face] < 0.0)
+            held, ahead = (lower, upper) if way else (upper, lower)
+            offset = face_offset(width, limiter, face, way, y, held, ahead)
+            flux += carried * motion.flow[face] * offset
+            if sinks:
+                flux += _beyond_upwind(width, grid, limiter, speeds, y, face, 0)
+            if rises:
+                flux += _beyond_upwind(width, grid, limiter, speeds, y, face, 1)
         store(out, face, flux)
     for face in range(np.uint64(max(begin, len(grid.area))), np.uint64(end)):
         flow = motion.flow[face]
