@@ -8,7 +8,8 @@ import pytest
 import xarray as xr
 
 import patankar as pk
-from patankar.case.description import differences, plain
+from patankar.case.changes import differences
+from patankar.case.description import plain
 from patankar.case.inputs import Inputs
 from patankar.case.keys.table import parse
 from patankar.case.settings import Settings

@@ -1,4 +1,4 @@
-"""A case as plain data: for the files that a run writes, and to tell two cases apart."""
+"""A case as plain data, for the files that a run writes."""
 
 import datetime
 import hashlib
@@ -6,9 +6,8 @@ import inspect
 import json
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
 import cftime
@@ -22,11 +21,7 @@ from patankar.ecosystem.model import Model
 from patankar.ecosystem.records import SHORTWAVE
 from patankar.ocean.mesh import Mesh
 
-# Inputs can be terabytes. Beyond this many bytes in all, evenly spaced samples stand for them.
-_READ_IN_ALL, _SAMPLE = 2**25, 2**12
 _MOST_VALUES = 2**22
-# Older checkpoints hold no digest of these.
-_UNREAD = [f"<{kind} {hashlib.sha256().hexdigest()[:16]}>" for kind in ("Series", "DataFrame")]
 
 
 def case_text(settings: Settings) -> str:
@@ -65,60 +60,6 @@ def plain(value: Any) -> Any:
         digest.update(content)
     kind = f"Model {value.name}" if isinstance(value, Model) else type(value).__name__
     return f"<{kind} {digest.hexdigest()[:16]}>"
-
-
-def differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any, Any]]:
-    """Yield each dotted key whose value differs, with both values. None is an absent one."""
-    if isinstance(old, dict | None) and isinstance(new, dict | None) and (old or new):
-        old, new = old or {}, new or {}
-        for name in old | new:
-            yield from differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
-    elif old != new and not (old in _UNREAD and str(new).startswith(old.split()[0])):
-        yield key, old, new
-
-
-def changed_parameters(old: Any, new: Any) -> list[tuple[str, Any, Any]]:
-    """Return the `differences` in the parameters that a model had both before and now."""
-    return [found for found in differences(old, new, "model.parameters") if None not in found]
-
-
-def in_words(key: str, old: Any, new: Any) -> str:
-    """Put one of the `differences` into a message."""
-    was, now = (
-        "not set" if value is None else f"{json.dumps(value, ensure_ascii=False):.100}"
-        for value in (old, new)
-    )
-    return f"{key} was {was} and is now {now}"
-
-
-def changed_files(old: list[list[str]], new: list[list[str]]) -> list[str]:
-    """Compare two results of `file_digests`, for a message. Files that are only new are fine."""
-    present = set(map(tuple, new))
-    gone = [name for name, digest in old if (name, digest) not in present]
-    return [f"the input file {name} has changed or is gone" for name in gone]
-
-
-def sample_size(files: int) -> int:
-    """Return the number of bytes to read from each of so many files."""
-    return max(_READ_IN_ALL // max(files, 1), 4 * _SAMPLE)
-
-
-def file_digests(paths: Sequence[Path], allowance: int) -> list[list[str]]:
-    """Return the name and a digest of each file. Neither changes when a folder is moved."""
-    found = []
-    for path in paths:
-        size = path.stat().st_size
-        digest = hashlib.sha256(str(size).encode())
-        with path.open("rb") as file:
-            if size <= allowance:
-                digest.update(file.read())
-            else:
-                gaps = allowance // _SAMPLE - 1
-                for sample in range(gaps + 1):
-                    file.seek((size - _SAMPLE) * sample // gaps)
-                    digest.update(file.read(_SAMPLE))
-        found.append([path.name, digest.hexdigest()[:16]])
-    return found
 
 
 def _contents(value: Any) -> Iterator[bytes]:

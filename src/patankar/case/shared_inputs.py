@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from patankar._ranks import HOW_TO_PART
-from patankar.case.description import differences, plain
+from patankar.case.changes import differences
+from patankar.case.description import plain
 from patankar.case.inputs import Inputs
 from patankar.case.keys.ocean import Ocean
 from patankar.case.settings import Settings

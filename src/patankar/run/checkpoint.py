@@ -6,17 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from patankar.case.description import (
-    changed_files,
-    changed_parameters,
-    differences,
-    file_digests,
-    in_words,
-    plain,
-    sample_size,
-)
+from patankar.case.changes import changes, listed
+from patankar.case.description import plain
 from patankar.case.saved import read_own_state
 from patankar.errors import InputError
+from patankar.io.digests import file_digests, sample_size
 from patankar.io.results.series import part_path
 from patankar.io.results.state_file import read_progress, write_state_file
 from patankar.run.guards import input_paths
@@ -27,7 +21,6 @@ from patankar.run.state import state_of
 _REFUSAL = "Cannot resume"
 # These change no record.
 _FREE = ("time.duration", "time.end", "output.path", "output.checkpoint_minutes")
-_MOST_LISTED = 5
 
 
 class Checkpoint:
@@ -136,25 +129,17 @@ class Checkpoint:
             recorder.resume(saved["series"], state.sums)
 
     def _compare(self, old: dict[str, Any]) -> None:
-        new, found = self._origin, []
-        changed = [d for d in differences(old["case"], new["case"]) if d[0] not in _FREE]
-        if not changed:
-            # Defaults and files can change under a case that reads the same.
-            changed += changed_parameters(old["parameters"], new["parameters"])
-            changed += differences(old["start"], new["start"], "time.start")
-            found += changed_files(old["files"], new["files"])
-        found += [in_words(*difference) for difference in changed]
+        new = self._origin
+        found = changes(old, new, _FREE)
         if new["duration"] < old["duration"]:
             label = self._simulation.clock.label
             found.append(
                 f"time.duration reached {label(old['duration'])} and now ends earlier, on "
                 f"{label(self._simulation.clock.duration)}"
             )
-        if len(found) > _MOST_LISTED:
-            found[_MOST_LISTED:] = [f"and {len(found) - _MOST_LISTED} more"]
         if found:
             raise InputError(
-                f"{_REFUSAL}: the case differs from the one in {self.path}: {'; '.join(found)}. "
+                f"{_REFUSAL}: the case differs from the one in {self.path}: {listed(found)}. "
                 "Only a longer duration is allowed. Undo the change, or start a new run from the "
                 "checkpoint with initial.from."
             )

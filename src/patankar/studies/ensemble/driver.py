@@ -14,9 +14,10 @@ import numpy as np
 
 from patankar._arrays import Floats
 from patankar._ranks import Ranks, launched
-from patankar.case.description import case_text, file_digests, sample_size
+from patankar.case.description import case_text
 from patankar.case.settings import Settings
 from patankar.errors import InputError, IntegrationError, PatankarWarning
+from patankar.io.digests import file_digests, sample_size
 from patankar.io.results.durable import locked, replacing
 from patankar.io.results.ensemble_file import join_members
 from patankar.io.results.series import part_path

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from patankar._ranks import require_one_rank
-from patankar.case.description import file_digests, plain, sample_size
+from patankar.case.description import plain
 from patankar.case.keys.table import parse
 from patankar.case.settings import Settings
 from patankar.errors import InputError, PatankarWarning
+from patankar.io.digests import file_digests, sample_size
 from patankar.io.results.durable import locked, replacing
 from patankar.run.guards import HOW_TO_RESUME, check_flags, check_target
 from patankar.studies.fitting.descent import Descent

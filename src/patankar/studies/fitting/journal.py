@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from patankar._arrays import Floats
-from patankar.case.description import changed_files, differences, in_words
+from patankar.case.changes import changes, listed
 from patankar.errors import InputError
 from patankar.io.results.durable import replacing
 from patankar.run.guards import HOW_TO_REPLACE, HOW_TO_RESUME
@@ -107,17 +107,13 @@ def _load(file: Path) -> tuple[str, Floats, Outcome]:
 def _require_the_same(folder: Path, origin: dict[str, Any]) -> None:
     try:
         saved = json.loads((folder / _ORIGIN).read_text())
-        changed = [
-            d for d in differences(saved["case"], origin["case"]) if not d[0].startswith(_FREE)
-        ]
-        found = [in_words(*difference) for difference in changed]
-        found += changed_files(saved["files"], origin["files"])
+        found = changes(saved, origin, _FREE)
         if not found and saved["rest"] != origin["rest"]:
             found = ["the observations, the order of the parameters or the model's defaults differ"]
     except (ValueError, KeyError, TypeError):
         found = [f"its {_ORIGIN} is damaged"]
     if found:
         raise InputError(
-            f"Cannot resume the fit in {folder}: {'; '.join(found[:5])}. Undo the change, or start "
+            f"Cannot resume the fit in {folder}: {listed(found)}. Undo the change, or start "
             f"again with {HOW_TO_REPLACE}."
         )

@@ -5,16 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from patankar.case.description import (
-    changed_files,
-    changed_parameters,
-    differences,
-    file_digests,
-    in_words,
-    plain,
-    sample_size,
-)
+from patankar.case.changes import changes, listed
+from patankar.case.description import plain
 from patankar.errors import InputError
+from patankar.io.digests import file_digests, sample_size
 from patankar.io.results.series import part_path
 from patankar.io.results.state_file import read_state_file, write_state_file
 from patankar.run.guards import input_paths
@@ -35,9 +29,11 @@ class Progress:
     def __init__(self, simulation: Simulation, output: Path) -> None:
         self._simulation, self.path = simulation, part_path(output, ".progress")
         paths = input_paths(simulation)
-        self._case = plain(simulation.settings)
-        self._parameters = plain(simulation.ecosystem.parameters)
-        self._files = file_digests(paths, sample_size(len(paths)))
+        self._origin = {
+            "case": plain(simulation.settings),
+            "parameters": plain(simulation.ecosystem.parameters),
+            "files": file_digests(paths, sample_size(len(paths))),
+        }
 
     def write(self, search: Search) -> None:
         history = search.anderson
@@ -55,9 +51,7 @@ class Progress:
             "peak": search.map.sizes.peak.tolist(),
             "radius": search.radius,
             "method": _METHOD,
-            "case": self._case,
-            "parameters": self._parameters,
-            "files": self._files,
+            **self._origin,
         }
         state = state_of(self._simulation, search.result, 0.0)
         state = replace(state, sums=sums, progress={"spin_up": saved})
@@ -68,14 +62,11 @@ class Progress:
         saved, names = (state.progress or {}).get("spin_up"), self._simulation.ecosystem.tracers
         if saved is None:
             raise InputError(f"{_REFUSAL}: {self.path} is not the progress of a spin-up.")
-        changed = [d for d in differences(saved["case"], self._case) if not d[0].startswith(_FREE)]
-        changed = changed or changed_parameters(saved["parameters"], self._parameters)
-        found = [in_words(*difference) for difference in changed]
-        found += changed_files(saved["files"], self._files)
+        found = changes(saved, self._origin, _FREE)
         if found or state.tracers.keys() != names.keys():
             raise InputError(
                 f"{_REFUSAL}: the case differs from the one in {self.path}: "
-                f"{'; '.join(found[:5]) or 'the model has other tracers'}. Undo the change, or "
+                f"{listed(found) or 'the model has other tracers'}. Undo the change, or "
                 "start a new spin-up from that file with initial.from."
             )
         count = saved["remembered"]
