@@ -13,7 +13,8 @@ from patankar.io.text import read_text
 # Setting one way of choosing the step, or the end, withdraws the other.
 _DISPLACES = {"time.step": ("rtol", "atol"), "time.rtol": ("step",), "time.atol": ("step",)}
 _DISPLACES |= {"time.end": ("duration",), "time.duration": ("end",)}
-_PATHS = ("files", "file", "from", "path", "fabm")
+#: The last parts of the keys that name files to read, relative to the case file.
+INPUT_KEYS = ("files", "file", "from", "fabm")
 
 
 def read_tables(path: Path) -> dict[str, Any]:
@@ -58,7 +59,7 @@ def _check_paths(value: Any, key: str) -> None:
     if isinstance(value, dict):
         for name, item in value.items():
             _check_paths(item, f"{key}.{name}".lstrip("."))
-    elif key.rpartition(".")[2] in _PATHS:
+    elif key.rpartition(".")[2] in (*INPUT_KEYS, "path"):
         for item in value if isinstance(value, list) else [value]:
             check_path(item, key)
 

@@ -111,26 +111,37 @@ def months_to_seconds(origin: Date, months: float) -> float:
     return after(whole) + (months - whole) * (after(whole + 1) - after(whole))
 
 
-def same_dates(origin: Date, seconds: Floats, start: Date, years: int = 0) -> Floats:
-    """Return the seconds from ``start`` to the same dates in its calendar, ``years`` later.
+def same_dates(
+    origin: Date,
+    seconds: Floats,
+    start: Date,
+    years: int = 0,
+    *,
+    in_year: int | None = None,
+    nearest: bool = False,
+) -> Floats:
+    """Return the seconds from ``start`` to the same dates in its calendar.
 
-    A day that the calendar lacks, such as 29 February, gives NaN.
+    They are ``years`` later, or all ``in_year``. A day that the calendar lacks, such as
+    29 February, gives NaN, or with ``nearest`` the last of its month.
     """
-    if not years and origin.calendar == start.calendar:
+    if in_year is None and not years and origin.calendar == start.calendar:
         return np.asarray(seconds + (origin - start).total_seconds())
     days, rest = np.divmod(seconds + time_of_day(origin), DAY)
     distinct, which = np.unique(days, return_inverse=True)
     midnight = later(origin, -time_of_day(origin))
     moved = np.full(len(distinct), np.nan)
-    for index, day in enumerate(distinct):
-        date = later(midnight, day * DAY)
-        year = date.year + years
+    for index in np.flatnonzero(np.isfinite(distinct)):
+        date = later(midnight, distinct[index] * DAY)
+        year = date.year + years if in_year is None else in_year
         # Year 1 follows year -1 where there is no year zero.
         year -= year <= 0 and not start.has_year_zero
         try:
-            moved[index] = (
-                make_date(start.calendar, year, date.month, date.day) - start
-            ).total_seconds()
+            found = make_date(start.calendar, year, date.month, date.day)
         except ValueError:
-            continue
+            if not nearest:
+                continue
+            month = make_date(start.calendar, year, date.month)
+            found = later(month, (min(date.day, month.daysinmonth) - 1) * DAY)
+        moved[index] = (found - start).total_seconds()
     return np.asarray(moved[which].reshape(rest.shape) + rest)

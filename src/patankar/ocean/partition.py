@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from patankar._arrays import Floats, Indices
 from patankar.errors import InputError
+from patankar.ocean.flow import Currents
 from patankar.ocean.mesh import Coordinate, Layout, Mesh, Openings
 
 
@@ -19,6 +20,10 @@ class Selection(NamedTuple):
     cells: Indices
     faces: Indices
     openings: Indices
+
+
+def cut_currents(currents: Currents, part: Selection) -> Currents:
+    return Currents(currents.across[part.faces], currents.inward[part.openings])
 
 
 @dataclass

@@ -19,7 +19,7 @@ from patankar.ocean.continuity import Continuity
 from patankar.ocean.fields import ALWAYS, AtRecords, Field, Period
 from patankar.ocean.flow import Currents, Flow
 from patankar.ocean.mesh import Mesh, Openings
-from patankar.ocean.partition import Selection
+from patankar.ocean.partition import cut_currents
 from patankar.ocean.stored_flow import between
 
 
@@ -89,10 +89,7 @@ class RiverFlow:
                 [r for r, on in zip(self._rivers, flowing, strict=True) if on], time
             )
 
-        def cut(currents: Currents, part: Selection) -> Currents:
-            return Currents(currents.across[part.faces], currents.inward[part.openings])
-
-        return self._ranks.deal(whole, cut)
+        return self._ranks.deal(whole, cut_currents)
 
 
 class _Routes:

@@ -13,7 +13,7 @@ from patankar._ranks import Value
 from patankar.ocean.fields import Field, Formula, Steady
 from patankar.ocean.flow import Currents, Flow, SteadyFlow
 from patankar.ocean.mesh import Location
-from patankar.ocean.partition import Selection
+from patankar.ocean.partition import Selection, cut_currents
 from patankar.ocean.stored_flow import StoredFlow, between
 from patankar.ocean.timeline import Interval, Recorded
 from patankar.parallel.team import Team
@@ -50,12 +50,8 @@ def served_flow(team: Team, find: Callable[[], Flow]) -> Flow:
     """Return this rank's part of a flow. Both sides of a shared face get the same bits."""
     thickness = served_field(team, lambda: find().thickness, "cell")
     if team.from_leader(lambda: find().steady):
-        return SteadyFlow(team.deal(lambda: find().at(0.0, 0.0), _cut), thickness)
+        return SteadyFlow(team.deal(lambda: find().at(0.0, 0.0), cut_currents), thickness)
     return _ServedFlow(team, find, thickness)
-
-
-def _cut(currents: Currents, selection: Selection) -> Currents:
-    return Currents(currents.across[selection.faces], currents.inward[selection.openings])
 
 
 class _OnLeader(Generic[Value]):
@@ -118,8 +114,8 @@ class _ServedFlow:
     def _fetch(self, begin: float, end: float) -> tuple[Currents, Currents]:
         def cut(ends: tuple[Currents, Currents], part: Selection) -> tuple[Currents, Currents]:
             # Currents that are held stay one object, by which `between` knows them.
-            first = _cut(ends[0], part)
-            return first, first if ends[1] is ends[0] else _cut(ends[1], part)
+            first = cut_currents(ends[0], part)
+            return first, first if ends[1] is ends[0] else cut_currents(ends[1], part)
 
         within = begin if math.isfinite(begin) else math.nextafter(end, begin)
         return self._team.deal(lambda: self._whole().ends(within), cut)

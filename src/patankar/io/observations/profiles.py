@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 from typing import Any
 
-import gsw
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -13,18 +12,18 @@ from patankar._arrays import Flags, Floats
 from patankar.errors import InputError
 from patankar.io import time_decoding
 from patankar.io.axes import is_geographic
+from patankar.io.depths import as_depths
 from patankar.io.observations import flags
 from patankar.io.observations.frame import Frame, ModelField
 from patankar.io.observations.observed import Observed, Reading, to_model_unit
 from patankar.io.packing import unpack
 from patankar.io.time_axis import TimeAxis
-from patankar.io.units import convert, convertible
+from patankar.io.units import convert
 from patankar.io.variable import Source, Variable
 
 _DEPTHS = ("cell_depth", "depth", "deph", "z", "pres", "pressure", "ctdprs")
 _OF_THE_WATER = ("depth", "sea_water_pressure", "sea_water_pressure_due_to_sea_water")
 _UNPLACED = (3, 4, 9)  # Argo's flags for a position, a date or a pressure that cannot be used
-_MIDDLE_LATITUDE = 45.0
 
 
 class Points:
@@ -125,12 +124,7 @@ class Points:
         best = max(found, key=lambda v: (self._variables[v.name].ndim, v.name.lower() in _DEPTHS))
         values, codes, _ = self._best(best.name)
         unit = best.units or ("dbar" if "pr" in best.name.lower() else "m")
-        where = f"{self._source.key}: {best}"
-        if convertible(unit, "dbar"):
-            pressure = np.maximum(convert(values, unit, "dbar", name=where), 0)
-            values = -gsw.z_from_p(pressure, np.nan_to_num(latitude, nan=_MIDDLE_LATITUDE))
-        else:
-            values = convert(values, unit, "m", name=where) * (-1 if np.nansum(values) < 0 else 1)
+        values = as_depths(values, unit, latitude, name=f"{self._source.key}: {best}")
         return values, np.isin(codes, _UNPLACED)
 
     def _times(self) -> TimeAxis | None:

@@ -1,16 +1,19 @@
 """Which records of a run an observation meets, and by what weights."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from patankar._arrays import Flags, Floats
-from patankar.io.calendars import DAY, Date, later, make_date, time_of_day
+from patankar.io.calendars import DAY, Date, later, same_dates
 from patankar.io.time_axis import TimeAxis
 
 # Seconds, by which a time may miss the first or the last record.
 _SLACK = 1.0
+# An observation on a day that the run lacks is still wanted.
+_moved = partial(same_dates, nearest=True)
 
 
 class Span(NamedTuple):
@@ -22,7 +25,7 @@ class Span(NamedTuple):
 
     def last_year(self) -> tuple[float, float]:
         """Return the run's last year, or all of a run that is shorter."""
-        year_before = _moved(self.start, np.array([self.last]), self.start, shift=-1)
+        year_before = _moved(self.start, np.array([self.last]), self.start, years=-1)
         return max(self.first, float(year_before[0])), self.last
 
 
@@ -41,10 +44,10 @@ def intervals(times: TimeAxis | None, count: int, span: Span, any_year: bool) ->
     year = later(span.start, span.last).year
     options = []
     for each in (year, year - 1, year - 2):
-        begin, end = _moved(times.origin, own, span.start, year=each).T
+        begin, end = _moved(times.origin, own, span.start, in_year=each).T
         # It goes over New Year, or is the whole year.
         wraps = (end <= begin) & (own[:, 1] > own[:, 0])
-        end = np.where(wraps, _moved(times.origin, own[:, 1], span.start, year=each + 1), end)
+        end = np.where(wraps, _moved(times.origin, own[:, 1], span.start, in_year=each + 1), end)
         options.append(np.column_stack([begin, end]))
     stacked = np.array(options)
     best = np.nan_to_num(_covered(stacked, span)).round(6).argmax(axis=0)
@@ -86,25 +89,3 @@ def _covered(times: Floats, span: Span) -> Floats:
     overlap = np.minimum(end, span.last + _SLACK) - np.maximum(begin, span.first - _SLACK)
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.where(end > begin, overlap / (end - begin), overlap >= 0)
-
-
-def _moved(
-    origin: Date, seconds: Floats, start: Date, year: int | None = None, shift: int = 0
-) -> Floats:
-    """Return the seconds from ``start`` to the same dates, or to those of another year.
-
-    A day that the run's calendar lacks, such as 29 February, becomes the last of its month.
-    """
-    if year is None and not shift and origin.calendar == start.calendar:
-        return np.asarray(seconds + (origin - start).total_seconds())
-    days, rest = np.divmod(seconds + time_of_day(origin), DAY)
-    distinct, which = np.unique(days, return_inverse=True)
-    midnight, moved = later(origin, -time_of_day(origin)), np.full(len(distinct), np.nan)
-    for index in np.flatnonzero(np.isfinite(distinct)):
-        date = later(midnight, distinct[index] * DAY)
-        own = date.year + shift if year is None else year
-        own -= own == 0 and not start.has_year_zero
-        month = make_date(start.calendar, own, date.month)
-        day = min(date.day, month.daysinmonth) - 1
-        moved[index] = (month - start).total_seconds() + day * DAY
-    return np.asarray(moved[which].reshape(rest.shape) + rest)

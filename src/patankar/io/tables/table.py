@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import gsw
 import numpy as np
 
 from patankar._arrays import Flags, Floats
 from patankar.errors import InputError, suggest
+from patankar.io.depths import as_depths, is_pressure
 from patankar.io.tables.columns import Column, Marks
 from patankar.io.tables.flags import rejected
 from patankar.io.tables.headings import is_named, key, unit_endings, without_remarks
@@ -17,11 +17,9 @@ from patankar.io.tables.parsing import columns_of_pandas, columns_of_text
 from patankar.io.tables.times import read_times
 from patankar.io.text import MEGABYTE, read_text
 from patankar.io.time_axis import TimeAxis
-from patankar.io.units import convert, convertible
+from patankar.io.units import convertible
 
 LARGEST_TABLE = 100 * MEGABYTE
-# Where a table has no latitude. At any other, a depth from pressure differs by under 0.3 %.
-_MIDDLE_LATITUDE = 45.0
 _BACKWARDS_UNIT = re.compile(r"(°|deg\w*?|^)[ _]?(w|west|s|south)$", re.IGNORECASE)
 _BACKWARDS_NAME = re.compile(r"((?i:w|west|south|[_ .]s)|[a-z]S)$")
 _DEGREES = re.compile(
@@ -118,14 +116,8 @@ class Table:
         unit = column.unit_for("m") or column.unit_for("dbar")
         unit = "dbar" if unit.startswith("decibar=") else unit  # as SeaDataNet explains it
         unit = unit or ("dbar" if is_named(column.name, "pressure") else "m")
-        if convertible(unit, "dbar"):
-            latitude = self._degrees("latitude", 90)
-            latitude = np.nan_to_num(np.nan if latitude is None else latitude, nan=_MIDDLE_LATITUDE)
-            with np.errstate(all="ignore"):
-                pressures = np.maximum(convert(values, unit, "dbar", name=name), 0)
-                return np.asarray(-gsw.z_from_p(pressures, latitude))
-        depths = convert(values, unit, "m", name=name)
-        return depths if np.nansum(depths) >= 0 else -depths
+        latitude = self._degrees("latitude", 90) if is_pressure(unit) else None
+        return as_depths(values, unit, latitude, name=name)
 
     def station_column(self) -> Column | None:
         return next((c for c in self.columns if is_named(c.name, "station")), None)

@@ -9,11 +9,9 @@ from typing import Any
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
-from patankar.case.case_file import override
+from patankar.case.case_file import INPUT_KEYS, override
 from patankar.errors import InputError
 from patankar.io.text import read_text
-
-_PATHS = ("files", "file", "from", "fabm")
 
 
 def fitted_text(
@@ -54,7 +52,7 @@ def _update(
 def _anchored(value: Any, folder: Path, is_path: bool = False) -> Any:
     """Paths are relative to their case file, so in another folder they must be whole."""
     if isinstance(value, Mapping):
-        return {key: _anchored(item, folder, key in _PATHS) for key, item in value.items()}
+        return {key: _anchored(item, folder, key in INPUT_KEYS) for key, item in value.items()}
     if isinstance(value, list):
         return [_anchored(item, folder, is_path) for item in value]
     if is_path and isinstance(value, str) and not value.startswith("~"):

@@ -8,9 +8,9 @@ import numpy as np
 from patankar._arrays import Floats, Indices
 from patankar.errors import InputError
 from patankar.io import axes
+from patankar.io.fields.regrid.flat_axes import lengths_along
 from patankar.io.fields.regrid.weights import Weights, along_axis, scattered
 from patankar.io.files import Files
-from patankar.io.units import convert, convertible
 from patankar.io.variable import Variable
 from patankar.ocean.mesh import Mesh
 from patankar.ocean.structured import great_circle, unit_vectors
@@ -116,15 +116,5 @@ def _along(
                 return along_axis(coordinate.first(), targets, degrees_east=coordinate is east)
     if east and north and mesh.longitude is not None:
         return None
-    axis, layout = variable.source.get(dimension), mesh.layout
-    for position, name in enumerate(layout.dimensions):
-        ours = layout.coordinates.get(name)
-        if not position or axis is None or ours is None or ours.dimensions != (name,):
-            continue
-        unit = ours.attributes.get("units", "")
-        alike = name == dimension or ours.attributes.get("axis") == axes.axis_letter(axis)
-        if alike and convertible(unit, "m") and convertible(axis.units or unit, unit):
-            index = np.unravel_index(layout.index[mesh.top_cells], layout.shape)[position]
-            values = convert(axis.first(), axis.units or unit, unit, name="")
-            return along_axis(values, ours.values[index])
-    return None
+    lengths = lengths_along(variable, dimension, mesh)
+    return None if lengths is None else along_axis(*lengths)

@@ -14,8 +14,8 @@ from scipy.spatial import KDTree
 
 from patankar._arrays import Floats, Indices
 from patankar.io import axes
+from patankar.io.fields.regrid.flat_axes import lengths_along
 from patankar.io.files import Files
-from patankar.io.units import convert, convertible
 from patankar.io.variable import Variable
 from patankar.ocean.mesh import Mesh
 from patankar.ocean.plan import StackedMesh
@@ -85,18 +85,8 @@ def _line(
     ):
         if theirs and ours is not None and theirs.dimensions == (dimension,):
             return _Line(theirs.first(), ours, kind)
-    axis, layout = variable.source.get(dimension), mesh.layout
-    for position, name in list(enumerate(layout.dimensions))[1:]:
-        own = layout.coordinates.get(name)
-        if axis is None or own is None or own.dimensions != (name,):
-            continue
-        unit = own.attributes.get("units", "")
-        alike = name == dimension or own.attributes.get("axis") == axes.axis_letter(axis)
-        if alike and convertible(unit, "m") and convertible(axis.units or unit, "m"):
-            index = np.unravel_index(layout.index[mesh.top_cells], layout.shape)[position]
-            theirs_in_m = convert(axis.first(), axis.units or unit, "m", name="")
-            return _Line(theirs_in_m, convert(own.values[index], unit, "m", name=""), "length")
-    return None
+    lengths = lengths_along(variable, dimension, mesh)
+    return None if lengths is None else _Line(*lengths, "length")
 
 
 def _of_lines(slow: _Line, fast: _Line, mesh: Mesh) -> Overlaps | None:
