@@ -11,7 +11,17 @@ from patankar._arrays import Flags, Floats
 from patankar.errors import InputError
 from patankar.io import axes
 from patankar.io.files import Files
-from patankar.io.readers import access, assembly, depth_levels, eddy_flow, edges, geometry, seams
+from patankar.io.readers import (
+    access,
+    assembly,
+    depth_levels,
+    eddy_flow,
+    edges,
+    geometry,
+    labels,
+    lookup,
+    seams,
+)
 from patankar.io.readers.assembly import Grid
 from patankar.io.readers.columns import zeros_are_rock
 from patankar.io.readers.evidence import Evidence
@@ -37,7 +47,7 @@ def recognises(files: Files) -> bool:
 
 
 def read(files: Files, evidence: Evidence) -> Reading:
-    names = access.first_pair(files, _CURRENTS, usual=int("z_t" in files))
+    names = lookup.first_pair(files, _CURRENTS, usual=int("z_t" in files))
     u, v = map(files.find, names)
     x_flow, y_flow = (t if t and len(t.shape) == 3 else None for t in map(files.find, _TRANSPORTS))
     cells = next((c for c in map(files.find, _CELLS) if c and len(c.shape) == 3), None)
@@ -66,7 +76,7 @@ def read(files: Files, evidence: Evidence) -> Reading:
         walls = [edge for edge in lacking if edge not in guessed]
         currents = Stored(u, _from_corners(files, grid, u, v, stored, walls))
     else:
-        return grid.reading(None).without_currents(access.one_component(u, v, names))
+        return grid.reading(None).without_currents(lookup.one_component(u, v, names))
     transports = currents.variable is not u
     reading = grid.reading(
         currents, guessed=guessed, doubtful=transports, stored="after" if transports else None
@@ -159,9 +169,9 @@ def _grid(
     if "xu_ocean" in layered.dimensions and "yu_ocean" in layered.dimensions:
         surface = _between_corners(files, surface, points is None, stored)
     elif (longitude := access.optional(files, "TLONG")) is not None:
-        latitude = access.constant(access.need(files, "The latitude of the cells", "TLAT"))
+        latitude = access.constant(lookup.need(files, "The latitude of the cells", "TLAT"))
         metrics = geometry.curvilinear_metrics(longitude, latitude)
-        coordinates = access.positions(("TLONG", "TLAT"), surface.dimensions, longitude, latitude)
+        coordinates = labels.positions(("TLONG", "TLAT"), surface.dimensions, longitude, latitude)
         surface = geometry.Surface(surface.dimensions, coordinates, metrics, longitude, latitude)
 
     shape = (len(layers), *surface.metrics.dx.shape)
@@ -199,7 +209,7 @@ def _between_corners(
     files: Files, surface: geometry.Surface, only_corners: bool, stored: dict[int, str]
 ) -> geometry.Surface:
     """Return MOM5's cells. A cut by longitude or latitude may begin with a corner."""
-    corners = [access.need(files, "An axis", name).first() for name in ("yu_ocean", "xu_ocean")]
+    corners = [lookup.need(files, "An axis", name).first() for name in ("yu_ocean", "xu_ocean")]
     if not only_corners:
         for axis, line in zip((Y, X), corners, strict=True):
             centres = surface.coordinates.get(surface.dimensions[axis])
@@ -211,7 +221,7 @@ def _between_corners(
     dimensions = ("yt_ocean", "xt_ocean")
     coordinates = {
         name: Coordinate((name,), values, attributes)
-        for name, values, attributes in zip(dimensions, (y, x), access.GEOGRAPHIC, strict=True)
+        for name, values, attributes in zip(dimensions, (y, x), labels.GEOGRAPHIC, strict=True)
     }
     metrics = spherical_metrics(edges[1], edges[0].clip(-90, 90))
     return geometry.Surface(dimensions, coordinates, metrics, *np.meshgrid(x, y))

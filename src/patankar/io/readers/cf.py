@@ -21,6 +21,7 @@ from patankar.io.readers import (
     edges,
     frames,
     geometry,
+    lookup,
     seams,
     staggering,
 )
@@ -62,7 +63,7 @@ def component(
     """Return the current "u" or "v"."""
     words = _WORDS[letter]
     usual = (name for name in files.aliases if re.fullmatch(_NAMES.format(**words), name))
-    if (told := access.told(files, letter) or files.find(*usual)) is not None:
+    if (told := lookup.told(files, letter) or files.find(*usual)) is not None:
         return told
     fields = [v for v in (files if among is None else among) if v.dimensions]
     fields.sort(key=lambda v: -len(v.dimensions))
@@ -81,7 +82,7 @@ def component(
 
 def eddies(files: Files, evidence: Evidence, u: Variable) -> list[tuple[Variable, Variable]]:
     """Return any eddy-induced velocities that go with a current."""
-    x, y = (access.described(files, _EDDIES.format(**_WORDS[letter])) for letter in "uv")
+    x, y = (lookup.described(files, _EDDIES.format(**_WORDS[letter])) for letter in "uv")
     return eddy_flow.parts(
         files, evidence, u, [(x.name, y.name) if x and y else ("bolus_u", "bolus_v")]
     )
@@ -97,13 +98,13 @@ def read(files: Files, evidence: Evidence) -> Reading:
     names = ("u", "v")
     if eddy_flow.currents(files, evidence, _TRANSPORTS, resolved, 0) == _TRANSPORTS:
         names, (u, v) = _TRANSPORTS, map(files.find, _TRANSPORTS)
-    first = u or v or access.need(files, "The current along x", "u")
+    first = u or v or lookup.need(files, "The current along x", "u")
     for bare in (c for c in (u, v) if c and not c.units):
         evidence.add("currents", "assumed", f"{bare} has no unit, and is taken to be in m/s.")
     if u is None or v is None:
         lone = access.records(first, "m3 s-1" if first.name in _TRANSPORTS else "m s-1")
         grid = grid_around(files, evidence, first, first, [lone])[0]
-        reading = grid.reading(None).without_currents(access.one_component(u, v, names))
+        reading = grid.reading(None).without_currents(lookup.one_component(u, v, names))
         reading.speed = None if first.name in _TRANSPORTS else access.largest(lone)
         return reading
 
@@ -112,7 +113,7 @@ def read(files: Files, evidence: Evidence) -> Reading:
     centred = (
         c for c in cubes if all(0 <= a - b <= 1 for a, b in zip(u.shape, c.shape, strict=True))
     )
-    cells = access.described(centred, _AT_CENTRES)
+    cells = lookup.described(centred, _AT_CENTRES)
     place = staggering.find(files, evidence, u, v, cells)
     added = [] if u.name == _TRANSPORTS[0] else eddies(files, evidence, u)
     if place is None:

@@ -9,11 +9,11 @@ import numpy as np
 from patankar._arrays import Flags, Floats
 from patankar.errors import InputError
 from patankar.io.files import Files
-from patankar.io.readers import access, cuts, edges
+from patankar.io.readers import access, cuts, edges, lookup
 from patankar.io.readers.evidence import Evidence
 from patankar.io.variable import Variable
 
-_FLOOR = access.FLOOR + "|depth|deptho|h|ht|bathy(metry)?|zbar_e_bottom"
+_FLOOR = lookup.FLOOR + "|depth|deptho|h|ht|bathy(metry)?|zbar_e_bottom"
 _SURFACE = "(sea|water)_surface_(height|elevation).*|zeta|elev(ation)?|ssh|eta"
 _MASK = (
     "(sea|land)_binary_mask|sea_area_fraction|sftof|t?mask(_?t)?|(land|sea|land_?sea)_?mask|lsm|wet"
@@ -40,13 +40,13 @@ class Columns:
 
     def find(self, pattern: str, levels: int = 0, role: str = "") -> Variable | None:
         """Return the variable that the case names for a role, or else one that fits the pattern."""
-        if (told := access.told(self.files, role)) is not None:
+        if (told := lookup.told(self.files, role)) is not None:
             if self.levels(told) is None:
                 raise InputError(
                     f"ocean.variables.{role}: {told} does not lie on the grid's cells."
                 )
             return told if self.levels(told) == levels else None
-        return access.described(self.having(levels), pattern)
+        return lookup.described(self.having(levels), pattern)
 
     def numbers(self, variable: Variable) -> Floats:
         """Return a mask or a count, whose unit means nothing."""

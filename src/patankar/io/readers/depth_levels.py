@@ -8,7 +8,7 @@ from patankar._arrays import Floats
 from patankar.errors import InputError
 from patankar.io import axes
 from patankar.io.files import Files
-from patankar.io.readers import access, cuts
+from patankar.io.readers import access, cuts, labels, lookup
 from patankar.io.readers.evidence import Evidence
 from patankar.io.variable import Variable
 from patankar.ocean.mesh import Coordinate
@@ -24,7 +24,7 @@ def layers_of(
         evidence.add(
             "layers", "assumed", f"{variable} has no depth axis, and stands for a layer of 1 m."
         )
-        return access.vertical_coordinate("depth", np.array([0.5]), "m"), np.ones((1, 1, 1))
+        return labels.vertical_coordinate("depth", np.array([0.5]), "m"), np.ones((1, 1, 1))
     depths, axis = axes.depths_of(variable, dimension), variable.source.get(dimension)
     listed = _listed_interfaces(variable, dimension, depths, files)
     if depths is None and listed is not None:
@@ -37,9 +37,9 @@ def layers_of(
             "name it as ocean.variables.thickness, or interpolate to depths."
         )
     cuts.check_depths(variable, depths, evidence)
-    coordinate = access.vertical_coordinate(dimension, depths, "m")
+    coordinate = labels.vertical_coordinate(dimension, depths, "m")
     if axis is not None and axis.shape == depths.shape:
-        coordinate = access.vertical_coordinate(dimension, axis.first(), axis.units or "m")
+        coordinate = labels.vertical_coordinate(dimension, axis.first(), axis.units or "m")
         if axis.text("positive").lower() not in ("", coordinate.attributes["positive"]):
             evidence.add(
                 "layers",
@@ -52,7 +52,7 @@ def layers_of(
                 evidence.add("layers", "stated", f"The layers lie between the bounds of {axis}.")
                 return coordinate, thickness.reshape(-1, 1, 1)
     along = (v for v in (*variable.source.siblings(), *(files or ())) if v.shape == depths.shape)
-    stated = access.described((v for v in along if v.dimensions == (dimension,)), _THICKNESS)
+    stated = lookup.described((v for v in along if v.dimensions == (dimension,)), _THICKNESS)
     if (
         stated is not None
         and access.is_length(stated)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from patankar.errors import InputError
 from patankar.io.files import Files
-from patankar.io.readers import access
+from patankar.io.readers import access, lookup
 from patankar.io.readers.evidence import Evidence
 from patankar.io.variable import Variable
 
@@ -18,7 +18,7 @@ def currents(
     """Return the names of the currents, preferring the ``whole`` ones, which include the eddies."""
     unwanted = evidence.told.eddy_flow is False
     pairs = (*resolved, whole) if unwanted else (whole, *resolved)
-    names = access.first_pair(files, pairs, usual + (not unwanted))
+    names = lookup.first_pair(files, pairs, usual + (not unwanted))
     for name in names if names[0] in _MASS_OR_VOLUME else ():
         for bare in (version for version in files.versions(name) if not version.units):
             raise InputError(

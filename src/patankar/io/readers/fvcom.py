@@ -9,7 +9,7 @@ import numpy as np
 from patankar._arrays import Floats
 from patankar.errors import InputError
 from patankar.io.files import Files
-from patankar.io.readers import access, cuts, parametric
+from patankar.io.readers import access, cuts, labels, lookup, parametric
 from patankar.io.readers.evidence import Evidence, Offer
 from patankar.io.readers.layers import Layers
 from patankar.io.readers.reading import Reading
@@ -30,23 +30,23 @@ def recognises(files: Files) -> bool:
 
 
 def read(files: Files, evidence: Evidence) -> Reading:
-    table = access.need(files, "The nodes of each triangle", "nv")
+    table = lookup.need(files, "The nodes of each triangle", "nv")
     # A run leaves all zero the positions that it does not have.
     has = {n: bool(v and np.ptp(v.first()) > 0) for n in ("lon", "x") for v in [files.find(n)]}
     flat = any(s.dataset.attrs.get("CoordinateSystem") == "Cartesian" for s in files.sources)
     names = ("lon", "lat") if has["lon"] and not (flat and has["x"]) else ("x", "y")
-    x, y = (access.need(files, "The position of the nodes", name) for name in names)
+    x, y = (lookup.need(files, "The position of the nodes", name) for name in names)
     first = int(table.attributes.get("start_index", min(np.nanmin(table.first()), 1)))
     triangles = table.dimensions[0 if table.shape[0] != 3 else 1]
     mesh = Polygons.read(files, evidence, (x, y), table, first, triangles)
     frame: Offer[Floats | float] | None = None
     if has["lon"] and not mesh.outline.spherical:
-        east, north = (access.need(files, "A position", name).first() for name in ("lon", "lat"))
+        east, north = (lookup.need(files, "A position", name).first() for name in ("lon", "lat"))
         mesh.outline.place = east, north
     elif flat and mesh.outline.spherical:
         text = "The model ran in metres, but the files lack x and y, so u is taken to point east."
         frame = Offer("doubted", f'{text} Add them, or set ocean.frame = "east".', 0.0)
-    depth = mesh.reader_of(access.need(files, "The depth of the sea floor", "h"), "m")(0)
+    depth = mesh.reader_of(lookup.need(files, "The depth of the sea floor", "h"), "m")(0)
 
     u, v = files.find("u"), files.find("v")
     if u is None and v is None and "ua" in files:
@@ -62,7 +62,7 @@ def read(files: Files, evidence: Evidence) -> Reading:
     def layers(record: int) -> Floats:
         return np.asarray(share * (depth + zeta(record)))
 
-    levels = access.fraction_coordinate("siglay", (sigma[1:] + sigma[:-1]).mean(axis=1) / 2)
+    levels = labels.fraction_coordinate("siglay", (sigma[1:] + sigma[:-1]).mean(axis=1) / 2)
     if elevation is None:
         text = "There is no zeta in the files, so the sea surface is held at rest."
         evidence.add("layers", "assumed", text)
@@ -74,11 +74,11 @@ def read(files: Files, evidence: Evidence) -> Reading:
         marks = Marks(mesh.between(listed), flagged=True)
     water = Layers(levels, layers, np.isfinite(layers(0)), elevation)
     reading = mesh.reading(evidence, "siglay", water, vectors, marks)
-    return reading if vectors else reading.without_currents(access.one_component(u, v, ("u", "v")))
+    return reading if vectors else reading.without_currents(lookup.one_component(u, v, ("u", "v")))
 
 
 def _interfaces(files: Files, mesh: Polygons) -> Floats:
-    stored = access.need(files, "The sigma of the layers", "siglev", "siglay")
+    stored = lookup.need(files, "The sigma of the layers", "siglev", "siglay")
     sigma = stored.first()[:, None] if len(stored.shape) == 1 else mesh.reader_of(stored, "1")(0)
     if abs(np.sign(np.diff(sigma.mean(axis=1))).sum()) != len(sigma) - 1:
         raise InputError(f"{files.name}: the levels of {stored} are out of order.")

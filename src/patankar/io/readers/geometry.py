@@ -8,7 +8,7 @@ from patankar._arrays import Flags, Floats
 from patankar.errors import InputError
 from patankar.io import axes
 from patankar.io.files import Files
-from patankar.io.readers import access, edges, frames, seams
+from patankar.io.readers import access, edges, frames, labels, seams
 from patankar.io.readers.assembly import Grid
 from patankar.io.readers.evidence import Evidence
 from patankar.io.units import convert, convertible
@@ -78,7 +78,7 @@ def surface_of(
 ) -> Surface:
     """Return the cells around the points of a variable, or around those of other dimensions."""
     dimensions = dimensions or access.in_order(variable, 3)[1:]
-    coordinates = access.coordinates_of(variable, ("", *dimensions))
+    coordinates = labels.coordinates_of(variable, ("", *dimensions))
     coordinates = _plane_axes(variable, dimensions) or coordinates
     lines = [variable.source.get(dimension) for dimension in dimensions]
     lines = [line if line is not None and len(line.shape) == 1 else None for line in lines]
@@ -95,7 +95,7 @@ def surface_of(
         longitude, latitude = (
             axes.arranged(c.first(), c.dimensions, dimensions) for c in (east, north)
         )
-        coordinates |= access.positions((east.name, north.name), dimensions, longitude, latitude)
+        coordinates |= labels.positions((east.name, north.name), dimensions, longitude, latitude)
         metrics = curvilinear_metrics(longitude, latitude)
         return Surface(dimensions, coordinates, metrics, longitude, latitude, signs)
     if east and north and east.dimensions != north.dimensions:
@@ -105,7 +105,7 @@ def surface_of(
             coordinates = {
                 dimension: Coordinate((dimension,), line.first(), attributes)
                 for dimension, line, attributes in zip(
-                    dimensions, (north, east), access.GEOGRAPHIC, strict=True
+                    dimensions, (north, east), labels.GEOGRAPHIC, strict=True
                 )
             }
         y, x = (coordinates[dimension].values for dimension in dimensions)
@@ -121,7 +121,7 @@ def surface_of(
     flat = len(kinds) == 2 and all(convertible(kind, "m") for kind in kinds)
     turned = "eastward" in variable.text("standard_name") or not flat
     if turned and (place := frames.mapped(variable, lines)) is not None:
-        coordinates |= access.positions(("lon", "lat"), dimensions, *place)
+        coordinates |= labels.positions(("lon", "lat"), dimensions, *place)
         return Surface(dimensions, coordinates, curvilinear_metrics(*place), *place, signs)
     if flat:
         dy, dx = (

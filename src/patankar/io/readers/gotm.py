@@ -9,7 +9,7 @@ import numpy as np
 from patankar._arrays import Floats
 from patankar.errors import InputError
 from patankar.io.files import Files
-from patankar.io.readers import access, edges
+from patankar.io.readers import edges, labels, lookup
 from patankar.io.readers.evidence import Evidence
 from patankar.io.readers.reading import Reading, Stored
 from patankar.ocean.grids import LATITUDE, LONGITUDE, lone_point
@@ -26,8 +26,8 @@ def recognises(files: Files) -> bool:
 
 
 def read(files: Files, evidence: Evidence) -> Reading:
-    levels = access.need(files, "The height of the layers", "z")
-    layers = access.need(files, "The thickness of the layers", "h", "zi")
+    levels = lookup.need(files, "The height of the layers", "z")
+    layers = lookup.need(files, "The thickness of the layers", "h", "zi")
     vertical = levels.dimensions[int(np.argmax(levels.shape))]
     horizontal = tuple(dimension for dimension in levels.dimensions if dimension != vertical)
 
@@ -38,7 +38,7 @@ def read(files: Files, evidence: Evidence) -> Reading:
     thickness, heights = thickness_at(0), levels.first().ravel()
     if len(thickness) != len(heights) or not (thickness > 0).all():
         raise InputError(f"{files.name}: {layers} does not give a thickness for every layer of z.")
-    coordinates = {vertical: access.vertical_coordinate(vertical, heights, levels.units or "m")}
+    coordinates = {vertical: labels.vertical_coordinate(vertical, heights, levels.units or "m")}
     place: list[float | None] = []
     for name, attributes in (("lon", LONGITUDE | {"axis": "X"}), ("lat", LATITUDE | {"axis": "Y"})):
         axis = files.find(name)

@@ -12,7 +12,16 @@ import numpy as np
 
 from patankar._arrays import Flags, Floats
 from patankar.io import axes
-from patankar.io.readers import access, assembly, cuts, depth_levels, edges, geometry, parametric
+from patankar.io.readers import (
+    access,
+    assembly,
+    cuts,
+    depth_levels,
+    edges,
+    geometry,
+    labels,
+    parametric,
+)
 from patankar.io.readers.columns import Columns, occupied, zeros_are_rock
 from patankar.io.readers.evidence import Evidence
 from patankar.io.variable import Variable
@@ -62,7 +71,7 @@ def find_layers(columns: Columns, field: Variable, vertical: str, *values: acces
         interfaces, source, sigma = parametric.interfaces(columns, formula, moving)
         layers = _between(interfaces, present, source)
         if sigma is not None:
-            layers = layers._replace(coordinate=access.fraction_coordinate(vertical, sigma))
+            layers = layers._replace(coordinate=labels.fraction_coordinate(vertical, sigma))
     elif vertical and depths is None and (fixed := parametric.altitudes(columns, count)):
         evidence.add("layers", "stated", "The layers are fixed between the floor and the surface.")
         layers = _between(fixed[0], present, fixed[1])
@@ -70,7 +79,7 @@ def find_layers(columns: Columns, field: Variable, vertical: str, *values: acces
         source, height = parametric.water(columns)
         evidence.add("layers", "stated", "The water is one layer, from the floor to the surface.")
         layers = _between(lambda k: np.concatenate([0 * height(k), -height(k)]), present, source)
-        layers = layers._replace(coordinate=access.fraction_coordinate("layer", np.array([-0.5])))
+        layers = layers._replace(coordinate=labels.fraction_coordinate("layer", np.array([-0.5])))
     elif centres is not None and access.is_length(centres) and (floor := columns.floor()):
         evidence.add("layers", "derived", f"The layers meet halfway between the heights {centres}.")
         around = parametric.around(_heights(columns, centres), floor[1], columns, centres)

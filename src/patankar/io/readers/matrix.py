@@ -14,7 +14,7 @@ from patankar._arrays import Floats
 from patankar.errors import InputError
 from patankar.io import axes
 from patankar.io.files import Files
-from patankar.io.readers import access, depth_levels
+from patankar.io.readers import access, depth_levels, labels, lookup
 from patankar.io.readers.evidence import Evidence
 from patankar.io.readers.reading import Reading, Stored
 from patankar.io.variable import Variable
@@ -65,7 +65,7 @@ def recognises(files: Files) -> bool:
 
 
 def read(files: Files, evidence: Evidence) -> Reading:
-    volume, row, column, rate = (access.need(files, "Part of the matrix", n) for n in _NAMES)
+    volume, row, column, rate = (lookup.need(files, "Part of the matrix", n) for n in _NAMES)
     mesh, cell_of = _mesh(files, volume, evidence)
     if rate.records > 1:
         raise InputError(f"{files.name}: {rate} has several records, but a matrix must be steady.")
@@ -120,7 +120,7 @@ def _mesh(files: Files, volume: Variable, evidence: Evidence) -> tuple[StackedMe
     else:
         dimensions = access.in_order(volume, 3)
         levels, layers = depth_levels.layers_of(volume, dimensions[0], evidence)
-        coordinates = access.coordinates_of(volume, dimensions)
+        coordinates = labels.coordinates_of(volume, dimensions)
         upward = abs(levels.values[0]) > abs(levels.values[-1])
     values = np.nan_to_num(access.reader_of(volume, "m3", dimensions)(0))
     east, north = (axes.geographic(volume, files, kind) for kind in ("longitude", "latitude"))
@@ -128,7 +128,7 @@ def _mesh(files: Files, volume: Variable, evidence: Evidence) -> tuple[StackedMe
         degrees = (axes.arranged(c.first(), c.dimensions, dimensions[1:]) for c in (east, north))
         longitude, latitude = (np.broadcast_to(d, values.shape[1:]) for d in degrees)
         if east.dimensions == north.dimensions:
-            coordinates |= access.positions(
+            coordinates |= labels.positions(
                 (east.name, north.name), dimensions[1:], longitude, latitude
             )
     area = (values / layers).max(axis=0)

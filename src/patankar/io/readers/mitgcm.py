@@ -11,7 +11,7 @@ from patankar._arrays import Floats
 from patankar.errors import InputError
 from patankar.io import axes
 from patankar.io.files import Files
-from patankar.io.readers import access, assembly, cuts, eddy_flow, seams
+from patankar.io.readers import access, assembly, cuts, eddy_flow, labels, lookup, seams
 from patankar.io.readers.assembly import Grid
 from patankar.io.readers.evidence import Evidence
 from patankar.io.readers.reading import Reading, Stored
@@ -32,11 +32,11 @@ def read(files: Files, evidence: Evidence) -> Reading:
     cells = _fractions(files, evidence)
     if len(cells.dimensions) > 3 and sorted(cells.shape)[-4] > 1:
         raise _several_faces(cells)
-    names = access.first_pair(files, _CURRENTS, usual=1)
+    names = lookup.first_pair(files, _CURRENTS, usual=1)
     u, v = map(files.find, names)
     grid, height = _grid(files, cells, evidence)
     if u is None or v is None:
-        return grid.reading(None).without_currents(access.one_component(u, v, names))
+        return grid.reading(None).without_currents(lookup.one_component(u, v, names))
     access.require_same_times(u, v)
     eddies = eddy_flow.parts(files, evidence, u, [("GM_PsiX", "GM_PsiY")])
     if u.stamps_assumed:
@@ -109,7 +109,7 @@ def _draft(files: Files, fraction: Floats, layers: Floats) -> Floats:
 def _layers(files: Files) -> Floats:
     if "drF" not in files and (faces := files.find("Zp1", "RF")) is not None:
         return np.abs(np.diff(faces.first().ravel())).reshape(-1, 1, 1)
-    layers = access.need(files, "The thickness of the layers", "drF")
+    layers = lookup.need(files, "The thickness of the layers", "drF")
     return np.abs(layers.first()).reshape(-1, 1, 1)
 
 
@@ -117,12 +117,12 @@ def _fractions(files: Files, evidence: Evidence) -> Variable:
     """Return hFacC, or else make it from the depth of the floor."""
     floor = files.find("Depth")
     if floor is None or files.find(*_FRACTION[:2]):
-        return access.need(files, "The open fraction of each cell", *_FRACTION)
+        return lookup.need(files, "The open fraction of each cell", *_FRACTION)
     layers, source = _layers(files), floor.source
     fraction = ((access.constant(floor) - layers.cumsum(axis=0)) / layers + 1).clip(0, 1).round(5)
     if (mask := access.optional(files, "maskC", rank=3)) is not None:
         if ((mask > 0).any(axis=0) & (mask[0] == 0)).any():
-            return access.need(files, "A mask", "maskC")  # Under ice, Depth is the water's height.
+            return lookup.need(files, "A mask", "maskC")  # Under ice, Depth is the water's height.
         fraction = np.where(mask > 0, np.where(fraction > 0, fraction, 1.0), 0.0)
     dimensions = ("k" if "i" in floor.dimensions else "Z", *access.in_order(floor, 2))
     evidence.add("land", "derived", f"There is no hFacC in the files, so it follows from {floor}.")
@@ -135,9 +135,9 @@ def _grid(files: Files, cells: Variable, evidence: Evidence) -> tuple[Grid, list
     dimensions = access.in_order(cells, 3)
     fraction, layers = np.nan_to_num(access.constant(cells, 3)), _layers(files)
     access.require_shape(cells, fraction.shape, (len(layers), *fraction.shape[1:]))
-    coordinates = access.coordinates_of(cells, dimensions)
+    coordinates = labels.coordinates_of(cells, dimensions)
     if dimensions[0] not in coordinates and (centres := files.find("RC")) is not None:
-        coordinates[dimensions[0]] = access.vertical_coordinate(
+        coordinates[dimensions[0]] = labels.vertical_coordinate(
             dimensions[0], centres.first().ravel(), "m"
         )
     if (depths := axes.depths_of(cells, dimensions[0])) is not None:
@@ -157,16 +157,16 @@ def _grid(files: Files, cells: Variable, evidence: Evidence) -> tuple[Grid, list
             longitude, latitude = np.broadcast_arrays(*degrees)
             if len(east.dimensions) > 1:
                 names = (east.name, north.name)
-                coordinates |= access.positions(names, dimensions[1:], longitude, latitude)
+                coordinates |= labels.positions(names, dimensions[1:], longitude, latitude)
         else:
-            coordinates = access.in_metres(coordinates)
+            coordinates = labels.in_metres(coordinates)
     periodic = evidence.periodic(*"x" * seams.wraps_around(longitude, latitude))
 
     def faces(values: Floats, axis: int) -> Floats:
         return assembly.c_grid_faces(values, axis, fraction.shape, "before", periodic)
 
     def metric(name: str, axis: int) -> Floats:
-        variable = access.need(files, "A size of the cells", name)
+        variable = lookup.need(files, "A size of the cells", name)
         values = faces(access.constant(variable), axis)
         rows, columns = fraction.shape[1:]
         access.require_shape(variable, values.shape, (rows + (axis == Y), columns + (axis == X)))

@@ -13,7 +13,16 @@ from patankar._arrays import Floats
 from patankar.errors import InputError
 from patankar.io import axes
 from patankar.io.files import Files
-from patankar.io.readers import access, assembly, depth_levels, eddy_flow, edges, geometry
+from patankar.io.readers import (
+    access,
+    assembly,
+    depth_levels,
+    eddy_flow,
+    edges,
+    geometry,
+    labels,
+    lookup,
+)
 from patankar.io.readers.assembly import Grid
 from patankar.io.readers.evidence import Evidence
 from patankar.io.readers.reading import Reading, Stored
@@ -38,7 +47,7 @@ def read(files: Files, evidence: Evidence) -> Reading:
     layers = _layers(files, u or v)
     grid = _grid(files, layers, u or v, evidence)
     if u is None or v is None:
-        return grid.reading(None).without_currents(access.one_component(u, v, names))
+        return grid.reading(None).without_currents(lookup.one_component(u, v, names))
     v = next((c for c in files.versions(v.name) if _alike(c, u) and c.is_mean == u.is_mean), v)
     access.require_same_times(u, v)
     velocities = convertible(u.units or "m s-1", "m s-1")
@@ -122,7 +131,7 @@ def _grid(
     _, *horizontal = access.in_order(cells, 3)
     layered = current or cells
     vertical = access.in_order(layered, 3)[0]
-    levels = access.coordinates_of(layered, (vertical,)).get(vertical)
+    levels = labels.coordinates_of(layered, (vertical,)).get(vertical)
     if layers is None:
         levels, spacing = depth_levels.layers_of(cells, vertical, evidence)
         thickness = spacing * geometry.without_holes(
@@ -179,7 +188,7 @@ def _draft(files: Files, thickness: Floats) -> Floats | None:
 def _surface(
     files: Files, cells: Variable, dimensions: tuple[str, ...], area: Floats
 ) -> geometry.Surface:
-    coordinates = access.coordinates_of(cells, ("", *dimensions))
+    coordinates = labels.coordinates_of(cells, ("", *dimensions))
     dx, dy = (
         access.optional(files, *names, unit="m") for names in (("dxT", "dxt"), ("dyT", "dyt"))
     )
@@ -189,7 +198,7 @@ def _surface(
         nominal = geometry.surface_of(cells, files)
         return replace(nominal, metrics=_fitted(nominal.metrics, dx, dy, area))
     if np.ptp(longitude, axis=0).any() or np.ptp(latitude, axis=1).any():
-        coordinates |= access.positions(("geolon", "geolat"), dimensions, longitude, latitude)
+        coordinates |= labels.positions(("geolon", "geolat"), dimensions, longitude, latitude)
     metrics = _fitted(geometry.curvilinear_metrics(longitude, latitude), dx, dy, area)
     return geometry.Surface(dimensions, coordinates, metrics, longitude, latitude)
 

@@ -19,6 +19,8 @@ from patankar.io.readers import (
     depth_levels,
     eddy_flow,
     geometry,
+    labels,
+    lookup,
     staggering,
 )
 from patankar.io.readers.assembly import Grid
@@ -49,7 +51,7 @@ def read(files: Files, evidence: Evidence) -> Reading:
         raise InputError(f"{files.name}: there is no NEMO grid in {files}. Add mesh_mask.nc.")
     grid = _grid(files, cells, tracer, u, v, evidence)
     if u is None or v is None:
-        return grid.reading(None).without_currents(access.one_component(u, v, names))
+        return grid.reading(None).without_currents(lookup.one_component(u, v, names))
     access.require_same_times(u, v)
     eddies = [] if names == _EFFECTIVE else eddy_flow.parts(files, evidence, u, _EDDIES)
     passable = [_passable(files, grid, name) for name in "uv"]
@@ -73,7 +75,7 @@ def read(files: Files, evidence: Evidence) -> Reading:
     reading = grid.reading(
         Stored(u, flows), guessed=guessed, doubtful=True, stored="after", even=True
     )
-    speeds = access.first_pair(files, _CURRENTS, usual=0)
+    speeds = lookup.first_pair(files, _CURRENTS, usual=0)
     reading.speed = access.largest(
         *(access.records(s, "m s-1") for s in map(files.find, speeds) if s)
     )
@@ -127,7 +129,7 @@ def _grid(
         apart = geometry.curvilinear_metrics(longitude, latitude).dy
         if np.nanmax(np.abs(latitude)) <= 90 and not np.nanmedian(apart / dy) > 10:
             names = ("nav_lon", "nav_lat")
-            surface.coordinates = access.positions(names, surface.dimensions, longitude, latitude)
+            surface.coordinates = labels.positions(names, surface.dimensions, longitude, latitude)
             surface.longitude, surface.latitude = longitude, latitude
     grid = surface.grid(vertical, levels, thickness, evidence)
     joined, grid.halo = _stated_seams(files, shape)

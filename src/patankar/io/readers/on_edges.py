@@ -9,7 +9,7 @@ from patankar._arrays import Flags, Floats, Indices
 from patankar.errors import InputError
 from patankar.io import axes
 from patankar.io.files import Files
-from patankar.io.readers import access, edges
+from patankar.io.readers import access, edges, lookup
 from patankar.io.readers.evidence import Offer
 from patankar.io.readers.reading import Stored
 from patankar.io.readers.unstructured import Marks, Polygons, Vectors
@@ -25,9 +25,9 @@ def current_on_edges(files: Files, topology: Variable) -> Variable | None:
         return None
     along = [v for v in files if _dimension(topology, table) in v.dimensions]
     return (
-        access.told(files, "discharge")
-        or access.described(along, _DISCHARGE)
-        or access.described(along, _SPEED)
+        lookup.told(files, "discharge")
+        or lookup.described(along, _DISCHARGE)
+        or lookup.described(along, _SPEED)
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from patankar._arrays import Flags, Floats
 from patankar.errors import InputError
 from patankar.io.files import Files
-from patankar.io.readers import access, cuts
+from patankar.io.readers import access, cuts, lookup
 from patankar.io.readers.columns import Columns
 from patankar.io.units import convertible
 from patankar.io.variable import Variable
@@ -57,7 +57,7 @@ def interfaces(
     def term(name: str) -> Floats:
         if name not in named:
             raise InputError(f"{files.name}: the formula_terms of {centres} lack {name!r}.")
-        variable = access.need(files, f"The term {name} of {centres.name}", named[name])
+        variable = lookup.need(files, f"The term {name} of {centres.name}", named[name])
         is_length = name in _LENGTHS and convertible(variable.units or "m", "m")
         return (access.metres(variable) if is_length else variable.first()).reshape(shape)
 
@@ -131,7 +131,7 @@ def song_haidvogel(s: Floats, surface: float, bottom: float) -> Floats:
 def altitudes(columns: Columns, count: int) -> tuple[access.Read, Variable] | None:
     """Return a reader of fixed interfaces that the floor and a tide cut off, as in D-Flow FM."""
     lists = (v for v in columns.files if v.shape == (count + 1,) and not v.time_dimension)
-    listed = access.described(lists, "altitude|.*interface_z")
+    listed = lookup.described(lists, "altitude|.*interface_z")
     floor, surface = columns.floor(), columns.surface()
     if listed is None or floor is None or surface is None:
         return None

@@ -10,7 +10,7 @@ import numpy as np
 from patankar._arrays import Flags, Floats
 from patankar.io import axes
 from patankar.io.files import Files
-from patankar.io.readers import access, geometry, s_levels
+from patankar.io.readers import access, geometry, labels, lookup, s_levels
 from patankar.io.readers.assembly import Grid
 from patankar.io.readers.evidence import Evidence
 from patankar.io.readers.reading import Reading, Stored
@@ -34,8 +34,8 @@ def recognises(files: Files) -> bool:
 
 
 def read(files: Files, evidence: Evidence) -> Reading:
-    floor = access.need(files, "The depth of the sea floor", "h")
-    names = access.first_pair(files, _CURRENTS, usual=1)
+    floor = lookup.need(files, "The depth of the sea floor", "h")
+    names = lookup.first_pair(files, _CURRENTS, usual=1)
     u, v = map(files.find, names)
     depth, draft = access.constant(floor, unit="m"), access.optional(files, "zice", unit="m")
     if draft is not None:
@@ -78,7 +78,7 @@ def read(files: Files, evidence: Evidence) -> Reading:
     x, y = (access.optional(files, name, unit="m") for name in ("x_rho", "y_rho"))
     grid.draft, grid.plane = draft, None if x is None or y is None else (x, y)
     if u is None or v is None:
-        reading = grid.reading(None).without_currents(access.one_component(u, v, names))
+        reading = grid.reading(None).without_currents(lookup.one_component(u, v, names))
     else:
         access.require_same_times(u, v)
         reading = _with_currents(files, grid, u, v)
@@ -106,9 +106,9 @@ def _grid(files: Files, floor: Variable, thickness: Floats, evidence: Evidence) 
     longitude, latitude = access.optional(files, "lon_rho"), access.optional(files, "lat_rho")
     coordinates = {}
     if (levels := files.find("s_rho")) is not None and levels.shape == thickness.shape[:1]:
-        coordinates["s_rho"] = access.fraction_coordinate("s_rho", levels.first())
+        coordinates["s_rho"] = labels.fraction_coordinate("s_rho", levels.first())
     if longitude is not None and latitude is not None:
-        coordinates |= access.positions(("lon_rho", "lat_rho"), horizontal, longitude, latitude)
+        coordinates |= labels.positions(("lon_rho", "lat_rho"), horizontal, longitude, latitude)
     pm, pn = access.optional(files, "pm"), access.optional(files, "pn")
     if (pm is None or pn is None) and longitude is not None and latitude is not None:
         metrics = geometry.curvilinear_metrics(longitude, latitude)
@@ -116,7 +116,7 @@ def _grid(files: Files, floor: Variable, thickness: Floats, evidence: Evidence) 
     else:
         evidence.add("sizes", "stated", "The sizes of the cells are 1/pm and 1/pn.")
         pm, pn = (
-            access.constant(access.need(files, "A size of the cells", n)) for n in ("pm", "pn")
+            access.constant(lookup.need(files, "A size of the cells", n)) for n in ("pm", "pn")
         )
         access.require_shape(floor, thickness.shape[1:], pm.shape)
         with np.errstate(divide="ignore"):
@@ -160,7 +160,7 @@ def _with_currents(files: Files, grid: Grid, u: Variable, v: Variable) -> Readin
         return on_links(to_faces(x, X), to_faces(north * np.cos(angle) - east * np.sin(angle), Y))
 
     if centred := u.name == _CURRENTS[2][0]:
-        turn = access.need(files, "The angle of the grid", "angle")
+        turn = lookup.need(files, "The angle of the grid", "angle")
         angle = access.constant(turn, unit="radian")
     else:
         masks = [access.optional(files, name) for name in ("mask_u", "mask_v")]

@@ -11,7 +11,7 @@ import numpy as np
 from patankar._arrays import Floats
 from patankar.errors import InputError
 from patankar.io.files import Files
-from patankar.io.readers import access, cf, edges, ugrid
+from patankar.io.readers import access, cf, edges, lookup, ugrid
 from patankar.io.readers.columns import Columns
 from patankar.io.readers.evidence import Evidence
 from patankar.io.readers.layers import Layers, find_layers
@@ -43,11 +43,11 @@ def read(files: Files, evidence: Evidence) -> Reading:
             "local_to_global files beside them."
         )
     mesh = ugrid.mesh_of(files, evidence)[1]
-    names = access.first_pair(files, _CURRENTS, usual=0)
+    names = lookup.first_pair(files, _CURRENTS, usual=0)
     u, v = map(files.find, names)
     if u is None or v is None:
         u, v = (
-            files.find(n) or cf.component(files, c) or access.need(files, "A current", n)
+            files.find(n) or cf.component(files, c) or lookup.need(files, "A current", n)
             for c, n in zip("uv", names, strict=True)
         )
     access.require_same_times(u, v)
@@ -68,7 +68,7 @@ def read(files: Files, evidence: Evidence) -> Reading:
         layers = find_layers(columns, u, "", vectors.u, vectors.v)
         return mesh.reading(evidence, "layer", layers, vectors, Marks())
 
-    heights = access.need(files, "The height of the levels", "zCoordinates", "zcor")
+    heights = lookup.need(files, "The height of the levels", "zCoordinates", "zcor")
     stored = at_nodes(heights, "m")
     level = np.arange(len(stored(0)))[:, None]
     if (index := files.find("bottom_index_node", "node_bottom_index")) is not None:

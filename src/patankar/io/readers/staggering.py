@@ -8,7 +8,7 @@ import numpy as np
 from patankar._arrays import Flags, Floats
 from patankar.io import axes
 from patankar.io.files import Files
-from patankar.io.readers import access, assembly, geometry, seams
+from patankar.io.readers import access, assembly, geometry, labels, seams
 from patankar.io.readers.assembly import Grid
 from patankar.io.readers.evidence import Evidence
 from patankar.io.variable import Variable
@@ -136,7 +136,7 @@ def surface_between(files: Files, u: Variable, v: Variable, place: Place) -> geo
         way = slice(None, None, 1 if place.stored[X] == "after" else -1)
         found = seams.centres_before(longitude[:, way], latitude[:, way])
         longitude, latitude = (part[:, -columns:][:, way] for part in found)
-        coordinates |= access.positions((names[0], names[1]), (y, x), longitude, latitude)
+        coordinates |= labels.positions((names[0], names[1]), (y, x), longitude, latitude)
         metrics = geometry.curvilinear_metrics(longitude, latitude)
     elif longitude is not None and latitude is not None:
         longitude, latitude = centred(np.unwrap(longitude, period=360)), centred(latitude)

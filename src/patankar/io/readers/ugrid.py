@@ -13,7 +13,7 @@ from patankar._arrays import Flags, Floats
 from patankar.errors import InputError
 from patankar.io import axes
 from patankar.io.files import Files
-from patankar.io.readers import access, cf, frames, on_edges
+from patankar.io.readers import access, cf, frames, lookup, on_edges
 from patankar.io.readers.columns import Columns
 from patankar.io.readers.evidence import Evidence, Offer
 from patankar.io.readers.layers import find_layers
@@ -36,7 +36,7 @@ def read(files: Files, evidence: Evidence) -> Reading:
     on_mesh = [v for v in files if mesh.levels(v) is not None]
     u, v = (cf.component(files, letter, on_mesh) for letter in "uv")
     across = on_edges.current_on_edges(files, topology)
-    current = u or v or across or access.need(files, "The current along x", "u")
+    current = u or v or across or lookup.need(files, "The current along x", "u")
     vertical = mesh.vertical(current)
     vectors = None
     if u and v:
@@ -67,7 +67,7 @@ def read(files: Files, evidence: Evidence) -> Reading:
         marks = marks._replace(open_links=_adcirc_edges(files, mesh, listed), flagged=True)
     reading = mesh.reading(evidence, vertical or "layer", layers, vectors, marks)
     if reading.currents is None:
-        reading.without_currents(access.one_component(u, v, ("u", "v")))
+        reading.without_currents(lookup.one_component(u, v, ("u", "v")))
     return reading
 
 
@@ -83,11 +83,11 @@ def _adcirc_edges(files: Files, mesh: Polygons, listed: Variable) -> Offer[Flags
 
 def mesh_of(files: Files, evidence: Evidence) -> tuple[Variable, Polygons]:
     """Return the two-dimensional mesh that has the most variables on it."""
-    told = access.told(files, "mesh")
+    told = lookup.told(files, "mesh")
     found = [told] if told else _topologies(files)
     if not found and _is_fesom(files):
         purpose = "The nodes of each triangle, from fesom.mesh.diag.nc"
-        table = access.need(files, purpose, "elements", "face_nodes", "elem")
+        table = lookup.need(files, purpose, "elements", "face_nodes", "elem")
         faces = table.dimensions[int(np.argmax(table.shape))]
         return table, Polygons.read(files, evidence, _fesom_nodes(files), table, 1, faces)
     if not found:
@@ -98,11 +98,11 @@ def mesh_of(files: Files, evidence: Evidence) -> tuple[Variable, Polygons]:
         found,
         key=lambda mesh: sum(v.text("mesh") == mesh.name and bool(v.time_dimension) for v in files),
     )
-    nodes = [access.need(files, "A position", n) for n in topology.text("node_coordinates").split()]
+    nodes = [lookup.need(files, "A position", n) for n in topology.text("node_coordinates").split()]
     if len(nodes) < 2:
         raise InputError(f"{files.name}: {topology} must name two node_coordinates.")
     x, y = nodes[1::-1] if axes.axis_letter(nodes[0]) == "Y" else nodes[:2]
-    table = access.need(files, "The nodes of each face", topology.text("face_node_connectivity"))
+    table = lookup.need(files, "The nodes of each face", topology.text("face_node_connectivity"))
     faces = topology.text("face_dimension")
     if faces not in table.dimensions:
         faces = table.dimensions[int(table.shape[0] in (3, 4) and table.shape[1] > 12)]
@@ -114,7 +114,7 @@ def _fesom_nodes(files: Files) -> list[Variable]:
     """Older versions keep both positions in one array, in radians."""
     both = files.find("nodes")
     if "lon" in files or both is None or len(both.shape) != 2:
-        return [access.need(files, "A position", name) for name in ("lon", "lat")]
+        return [lookup.need(files, "A position", name) for name in ("lon", "lat")]
     (_, pair), (_, nodes) = sorted(zip(both.shape, both.dimensions, strict=True))
     place = axes.arranged(both.first(), both.dimensions, (pair, nodes))
     place = np.degrees(place) if np.abs(place).max() < 6.3 else place

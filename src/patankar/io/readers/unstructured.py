@@ -12,7 +12,7 @@ from patankar._arrays import Flags, Floats, Indices
 from patankar.errors import InputError
 from patankar.io import axes
 from patankar.io.files import Files
-from patankar.io.readers import access, edges, frames, periodic, rim
+from patankar.io.readers import access, edges, frames, labels, lookup, periodic, rim
 from patankar.io.readers.evidence import Evidence, Offer
 from patankar.io.readers.layers import Layers
 from patankar.io.readers.outline import Currents, Outline
@@ -93,7 +93,7 @@ class Polygons:
         degrees = axes.is_geographic(x, "longitude")
         nodes = np.column_stack([c.first() if degrees else access.metres(c) for c in (x, y)])
         along = (v for v in files if v.dimensions == (dimension,) and not v.time_dimension)
-        stated = access.described(along, "cell_area|elem_area")
+        stated = lookup.described(along, "cell_area|elem_area")
         area = stated.first() if stated and (stated.first() > 0).all() else None
         cut = periodic.cut_open(nodes, corners, degrees, area, evidence)
         _require_distinct(cut, table)
@@ -161,7 +161,7 @@ class Polygons:
         coordinates = {vertical: layers.coordinate} if layers.coordinate else {}
         if plan.longitude is not None and plan.latitude is not None:
             names = ("lonc", "latc")
-            coordinates |= access.positions(names, (self.dimension,), plan.longitude, plan.latitude)
+            coordinates |= labels.positions(names, (self.dimension,), plan.longitude, plan.latitude)
         else:
             for name, centres in zip("xy", self.outline.centres().T, strict=True):
                 attributes = {"standard_name": f"projection_{name}_coordinate", "units": "m"}
