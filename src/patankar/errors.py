@@ -12,6 +12,14 @@ class InputError(PatankarError, ValueError):
     """An argument, a case, a file or a rate is wrong. The message says which, and where."""
 
 
+class UnitError(InputError):
+    """A unit is of another kind than the one that is needed."""
+
+
+class NegativeError(InputError):
+    """A value that cannot be negative is."""
+
+
 class IntegrationError(PatankarError, RuntimeError):
     """The input is valid, but the integration cannot go on."""
 
@@ -22,6 +30,10 @@ class OutputError(PatankarError, OSError):
 
 class PatankarWarning(UserWarning):
     """The run goes on, but its result may not be what was meant."""
+
+
+class CorrectionWarning(PatankarWarning):
+    """Stored currents had to be changed by much."""
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -252,7 +252,7 @@ def run(case, path, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", pk.PatankarWarning)
         case.run(path, **options).close()
-    return [str(w.message) for w in caught if w.category is pk.PatankarWarning]
+    return [str(w.message) for w in caught if issubclass(w.category, pk.PatankarWarning)]
 
 
 def with_river(folder, event):

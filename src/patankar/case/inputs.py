@@ -18,7 +18,7 @@ from patankar.case.keys.table import parse
 from patankar.case.ocean import describe_files, open_ocean
 from patankar.case.settings import Settings
 from patankar.case.timing import notes_on, step_limits
-from patankar.errors import InputError
+from patankar.errors import CorrectionWarning, InputError
 from patankar.io.calendars import calendar_name
 from patankar.io.clock import Clock, make_clock
 from patankar.io.fields.options import FileVariable, Keyed, Options
@@ -27,7 +27,6 @@ from patankar.io.files import Files
 from patankar.ocean.fields import Field
 from patankar.ocean.flow import Flow
 from patankar.ocean.mesh import Location, Mesh
-from patankar.ocean.stored_flow import CORRECTED
 
 
 class Inputs:
@@ -60,7 +59,7 @@ class Inputs:
         with ExitStack() as stack:
             if settings.has_rivers:  # They may explain the correction, which is then judged anew.
                 stack.enter_context(warnings.catch_warnings())
-                warnings.filterwarnings("ignore", CORRECTED)
+                warnings.simplefilter("ignore", CorrectionWarning)
             self.mesh, self.flow = self._ocean(ocean)
         self.notes += notes_on(time) + calendar_notes
 

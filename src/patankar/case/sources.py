@@ -17,7 +17,7 @@ from patankar.case.settings import Settings
 from patankar.case.timing import run_time
 from patankar.dynamics.exchanges import Exchange, Rate
 from patankar.ecosystem.records import DAY, Tracer
-from patankar.errors import InputError
+from patankar.errors import InputError, NegativeError, UnitError
 from patankar.io.clock import Clock
 from patankar.io.units import times_length
 from patankar.ocean.fields import Derived, Field, Period, Steady
@@ -93,9 +93,7 @@ class Sources:
             return
         try:
             discharge = inputs.series(source.discharge, f"{key}.discharge", "m3 s-1", 0.0)
-        except InputError as error:
-            if "is negative" not in str(error):
-                raise
+        except NegativeError as error:
             raise InputError(f"{error} This river would drain the cell at {place}.") from None
         water = _scaled(discharge, shares) if source.dilutes else None
         for tracer, given in self._listed(source.concentration, f"{key}.concentration"):
@@ -124,9 +122,7 @@ class Sources:
         inputs, key, mesh = self._inputs, f"ocean.{name}", self._inputs.mesh
         try:
             speed, density = inputs.field(given, key, "m s-1", "column", None, conserve=True), 1.0
-        except InputError as error:
-            if "cannot be converted" not in str(error):
-                raise
+        except UnitError:
             speed, density = inputs.field(given, key, "kg m-2 s-1", "column", None), _FRESH_WATER
         drain = _scaled(speed, sign * mesh.area * (mesh.draft <= 0) / density)
         return [Exchange(name, tracer, mesh.top_cells, drain=drain) for tracer in self._water]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from patankar.errors import InputError, PatankarWarning
+from patankar.errors import CorrectionWarning, InputError, PatankarWarning
 from patankar.io.calendars import DAY
 from patankar.io.clock import Clock, make_clock
 from patankar.io.fields.read import FileVariable, read_field
@@ -92,15 +92,15 @@ def survey(
             found.variables[variable.name] = variable.units
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", PatankarWarning)
+        # The flow warns of the records that it has read so far, and the survey reads more.
+        warnings.simplefilter("ignore", CorrectionWarning)
         reading = _look(found, files, format, told)
-    said = (str(item.message) for item in caught if item.category is PatankarWarning)
+    said = (str(item.message) for item in caught if issubclass(item.category, PatankarWarning))
     found.warnings = list(dict.fromkeys(text.removeprefix(f"{files.name}: ") for text in said))
     if reading is not None:
         found.facts = [dict(fact._asdict()) for fact in reading.evidence.facts]
         found.assumed = reading.evidence.notes
-        # The flow warns of the records that it has read so far, and the survey reads more.
-        said_now = [text for text in found.warnings if not text.startswith("The currents had to")]
-        found.warnings = list(dict.fromkeys(reading.evidence.doubts + said_now))
+        found.warnings = list(dict.fromkeys(reading.evidence.doubts + found.warnings))
     if found.correction:
         found.assumed.append(correction_note(found.correction, "that were sampled"))
         found.warnings += [correction_warning(found.correction)] * (

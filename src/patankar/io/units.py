@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from patankar._arrays import Floats
-from patankar.errors import InputError
+from patankar.errors import InputError, UnitError
 from patankar.io.spellings import PER_MILLE, plain, readings
 from patankar.io.substances import SUBSTANCES, is_ratio, split_substance, substance_in
 
@@ -123,7 +123,7 @@ def conversion(
     advice = "Give a quantity of that kind, or correct the unit."
     if not theirs and substance != "N" and convertible(have, want, "N"):
         advice = 'Say in the unit what is weighed, as in "mg N/l" or "mg NO3/l".'
-    raise InputError(f"{name}: the unit {have!r} cannot be converted to {want!r}. {advice}")
+    raise UnitError(f"{name}: the unit {have!r} cannot be converted to {want!r}. {advice}")
 
 
 def doubt(have: str, want: str, substance: str | None) -> str | None:

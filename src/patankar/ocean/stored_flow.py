@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from patankar._arrays import Flags, Floats
-from patankar.errors import PatankarWarning
+from patankar.errors import CorrectionWarning, PatankarWarning
 from patankar.ocean.continuity import Continuity
 from patankar.ocean.fields import Field, Steady
 from patankar.ocean.flow import Currents
@@ -20,7 +20,6 @@ from patankar.ocean.timeline import Recorded, Timeline
 THINNEST = 1e-3
 #: A correction above this share of the currents draws a warning.
 LARGE_CORRECTION = 0.2
-CORRECTED = "The currents had to be changed by"  #: how that warning begins
 _LARGE_STRETCH = 0.01
 
 
@@ -119,7 +118,7 @@ class StoredFlow:
 
     def _judge(self, correction: float) -> None:
         if correction > LARGE_CORRECTION:
-            self._warn_once("correction", correction_warning(correction))
+            self._warn_once("correction", CorrectionWarning(correction_warning(correction)))
 
     def _as_stored(self, time: float) -> tuple[Floats, Floats | float]:
         """Return the horizontal flow before its correction, and the growth of the layers."""
@@ -172,7 +171,7 @@ class StoredFlow:
             )
         return filled
 
-    def _warn_once(self, kind: str, message: str) -> None:
+    def _warn_once(self, kind: str, message: str | Warning) -> None:
         if kind not in self._warned:
             self._warned.add(kind)
             warnings.warn(message, PatankarWarning, stacklevel=3)
@@ -180,9 +179,9 @@ class StoredFlow:
 
 def correction_warning(correction: float) -> str:
     return (
-        f"{CORRECTED} {correction:.0%} to close the volume budget. The files "
-        "may be thinned out, lack some layers or an open edge, or have records too far apart to "
-        "follow the sea surface."
+        f"The currents had to be changed by {correction:.0%} to close the volume budget. "
+        "The files may be thinned out, lack some layers or an open edge, or have records too far "
+        "apart to follow the sea surface."
     )
 
 

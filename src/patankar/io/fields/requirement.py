@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from patankar._arrays import Flags, Floats
-from patankar.errors import InputError, PatankarWarning
+from patankar.errors import InputError, NegativeError, PatankarWarning
 from patankar.io.fields.regrid.sampling import nearest_filler
 from patankar.io.units import conversion, convertible, doubt, quantity
 from patankar.ocean.mesh import Location, Mesh
@@ -147,7 +147,7 @@ class Requirement:
         limit = f"above {high:g}" if value > high else "negative" if low == 0 else f"below {low:g}"
         check = "unit" if value > 0 else "sign"
         advice = f"Check its {check}, and whether that number marks a missing value."
-        return InputError(
+        return (NegativeError if value < low == 0 else InputError)(
             f"{self.name}: {what} is {limit}{where}, with {value:g} {self.unit}. "
             + (self._likely_unit(values, have or self.unit) or advice)
         )

@@ -51,7 +51,7 @@ class Points:
         for name in filter(None, map(self._spelt, ("POSITION_QC", "JULD_QC", "TIME_QC"))):
             flagged |= np.isin(flags.as_codes(self._spread(name)), _UNPLACED)
         place = self._place(spherical=True)
-        depth, doubtful = self._depth(_MIDDLE_LATITUDE if place is None else place[1])
+        depth, doubtful = self._depth(None if place is None else place[1])
         errors = None
         if reading.error is not None:
             if (spread := self._spelt(reading.error)) is None:
@@ -110,7 +110,7 @@ class Points:
                     break
         return (found[0], found[1]) if len(found) == 2 else None
 
-    def _depth(self, latitude: Floats | float) -> tuple[Floats | None, Flags | bool]:
+    def _depth(self, latitude: Floats | None) -> tuple[Floats | None, Flags | bool]:
         found = [
             other
             for other in self._beside

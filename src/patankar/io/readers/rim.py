@@ -18,7 +18,10 @@ from patankar.ocean.plan import OUTSIDE, Plan
 _STEPS = 3
 # An open stretch carries this many times the larger errors in the budgets of single cells.
 _CLEAR = 2.0
-_UNNEEDED = "where a current points across it, though the volume budget needs none"
+
+
+class _Unneeded(Offer[Flags]):
+    """Faces that are opened only because the case wants some, and so stay in doubt."""
 
 
 def is_asked(evidence: Evidence) -> bool:
@@ -40,7 +43,7 @@ def decide(evidence: Evidence, plan: Plan, found: Offer[Flags] | None) -> tuple[
         edges.numbers_of(told, plan.edge_names)
         if not (told and found):
             found = None
-        elif found.text != _UNNEEDED:
+        elif not isinstance(found, _Unneeded):
             found = found._replace(origin="told")
     origin, reason, links = found or Offer("told", "as the case says", np.zeros(1, bool))
     links = links & plan.on_edge
@@ -123,7 +126,8 @@ def by_budget(
     links[rim] = _bridged(touching, found, normal[rim], plan.width[rim], depth)
     if insist and not links.any():
         links[rim] = across > along_coast * whole
-        return Offer("doubted", _UNNEEDED, links)
+        reason = "where a current points across it, though the volume budget needs none"
+        return _Unneeded("doubted", reason, links)
     if not links.any():
         return Offer("derived", "since the volume budget needs none", links)
     return Offer("doubted", "where the volume budget cannot close otherwise", links)
