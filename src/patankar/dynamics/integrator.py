@@ -229,10 +229,3 @@ def _take_step(system: OceanStep, rule: Collocation, state: StepState, limits: F
 def _whole_step() -> Any:
     """Return `_take_step` as a kernel, which is the same for every ocean and every model."""
     return program(_take_step, no_cpython_wrapper=True)
-
-
-def in_words(seconds: float) -> str:
-    for unit, length in (("d", DAY), ("h", 3600), ("min", 60)):
-        if seconds >= length:
-            return f"{seconds / length:.3g} {unit}"
-    return f"{seconds:.3g} s"

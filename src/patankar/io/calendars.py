@@ -98,6 +98,13 @@ def label(date: Date) -> str:
     return f"{text}:{date.second:02d}" if date.second else text
 
 
+def length_in_words(seconds: float) -> str:
+    for unit, length in (("d", DAY), ("h", 3600), ("min", 60)):
+        if seconds >= length:
+            return f"{seconds / length:.3g} {unit}"
+    return f"{seconds:.3g} s"
+
+
 def months_to_seconds(origin: Date, months: float) -> float:
     """Return the length of so many calendar months. A fraction is one of the last month."""
 
