@@ -6,6 +6,8 @@ import pytest
 import xarray as xr
 from oceans import DX, DY, NX, NY, SPEED, flat_product, opened, read, truth
 
+from patankar import PatankarWarning
+
 
 def test_a_channel_is_found_under_a_moving_surface():
     ocean = truth("channel")
@@ -51,6 +53,40 @@ def test_currents_at_the_centres_show_a_channel_but_not_a_cut():
         "west",
         "east",
     )
+
+
+def tide(on_faces):
+    """A channel that holds exactly one wavelength."""
+    if not on_faces:
+        return [flat_product(0.5 * np.cos(2 * np.pi * np.arange(NX) / NX + 1))]
+    u = 0.5 * np.cos(2 * np.pi * np.arange(NX + 1) / NX + 1) * np.ones((oceans.NZ, NY, 1))
+    sea = flat_product()
+    return [
+        sea.assign(
+            uo=(("depth", "y", "xu"), u, SPEED),
+            vo=(("depth", "yv", "x"), np.zeros((oceans.NZ, NY + 1, NX)), SPEED),
+            thetao=sea["uo"].assign_attrs(units="degC"),
+        ).assign_coords(
+            xu=("xu", DX * (np.arange(NX + 1) - 0.5), oceans.METRES),
+            yv=("yv", DY * (np.arange(NY + 1) - 0.5), oceans.METRES),
+        )
+    ]
+
+
+@pytest.mark.parametrize("on_faces", [False, True])
+def test_one_wavelength_of_the_tide_is_not_joined_in_silence(tmp_path, on_faces):
+    with pytest.warns(PatankarWarning) as caught:
+        opened(tmp_path, *tide(on_faces))
+    assert any('ocean.periodic = ["x"]' in str(warning.message) for warning in caught)
+    for told, edges in ((["x"], ()), ([], ("west", "east"))):
+        reading = read(*tide(on_faces), periodic=told, open_edges=edges or None)
+        assert reading.mesh.openings.names == edges
+        assert not any("periodic" in doubt for doubt in reading.evidence.doubts)
+
+
+def test_eddies_that_meet_at_the_two_ends_leave_no_doubt():
+    reading = read(oceans.mitgcm(truth("channel")))
+    assert reading.mesh.openings.names == () and not reading.evidence.doubts
 
 
 def test_a_case_states_or_denies_a_channel():

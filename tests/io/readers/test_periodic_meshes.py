@@ -73,8 +73,19 @@ def test_an_uneven_mesh_takes_its_period_from_the_case_or_its_areas_or_warns():
 @pytest.mark.parametrize("at", ["face", "node"])
 def test_ends_that_fit_are_joined_if_the_currents_run_on(at, uneven):
     reading = read(channel(**MEANDER, at=at, uneven=uneven))
-    assert [origin for origin, _ in seams(reading)] == ["derived"]
     assert (len(reading.mesh.sides.width), reading.mesh.openings.names) == (752, ())
+    # A tide in an open channel could be this one wave.
+    assert [origin for origin, _ in seams(reading)] == ["doubted"]
+    assert 'ocean.periodic = ["x"]' in reading.evidence.doubts[0]
+    assert not read(channel(**MEANDER, at=at, uneven=uneven), periodic=["x"]).evidence.doubts
+
+
+def test_several_waves_that_all_meet_leave_no_doubt():
+    def u(x, y):
+        waves = (np.sin(n * WAVE * x + 1) * np.cos(n * WAVE * y / 2) for n in (1, 2))
+        return 0.1 + 0.05 * sum(waves) + 0.05 * np.cos(WAVE * x + 1) * np.cos(1.5 * WAVE * y)
+
+    assert [origin for origin, _ in seams(read(channel(u=u)))] == ["derived"]
 
 
 @pytest.mark.parametrize(
@@ -225,7 +236,7 @@ def with_own_nodes(mesh, piece):
 def test_pieces_with_their_own_nodes_are_one_mesh(size):
     mesh = channel(**MEANDER)
     whole, reading = read(mesh), read(with_own_nodes(mesh, np.arange(2 * COUNT**2) // size))
-    assert not reading.evidence.doubts and not reading.mesh.openings.names
+    assert reading.evidence.doubts == whole.evidence.doubts and not reading.mesh.openings.names
     for name in ("width", "reach"):
         sizes = (np.sort(getattr(r.mesh.sides, name), axis=None) for r in (reading, whole))
         np.testing.assert_allclose(*sizes)

@@ -109,9 +109,9 @@ class Grid:
             plan, inner = seams.without_halo(plan, axis, only_last=True)
             keep = keep & inner
             evidence.add("seams", "derived", f"The last {axis} repeats the first, and is left out.")
-        for axis in {*self.periodic, *halo}:
-            origin: Origin = "derived" if evidence.told.periodic is None else "told"
-            evidence.add("seams", origin, f"The grid is periodic in {axis}.")
+        for axis in sorted({*self.periodic, *halo}):
+            by_currents = axis in (*evidence.channels, *halo) and axis not in self.halo
+            self._record_seam(axis, flows if by_currents else None, plan)
         unstored = plan.on_edge & np.isin(plan.edge, list(guessed))
         open_links, inferred = np.zeros(len(plan.width), bool), unstored
         passable = self.passable
@@ -159,6 +159,18 @@ class Grid:
         """Return m3/s along the links, through faces that are as high as their thinner cell."""
         height = self.thickness.reshape(len(velocity), -1)[:, plan.inner_ends].min(axis=2)
         return np.asarray(np.nan_to_num(velocity * plan.width * height))
+
+    def _record_seam(self, axis: str, flows: Floats | None, plan: Plan) -> None:
+        """``flows`` are given if nothing else shows the seam."""
+        origin: Origin = "derived" if self.evidence.told.periodic is None else "told"
+        doubt = None
+        if flows is not None and origin == "derived":
+            rows, columns = plan.shape
+            both = np.stack([part[:, :rows, :columns] for part in off_links(flows, plan.shape)])
+            lines = np.moveaxis(both, X if axis == "x" else Y, -1)
+            doubt = seams.doubt_of_channel(axis, lines.reshape(-1, lines.shape[-1]))
+        text = f"The grid is periodic in {axis}{doubt or ''}."
+        self.evidence.add("seams", "doubted" if doubt else origin, text)
 
     def _told_edges(self, plan: Plan, wet: Flags) -> tuple[Plan, Flags]:
         told = self.evidence.told.open_edges or ()

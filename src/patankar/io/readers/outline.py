@@ -157,10 +157,10 @@ class Outline:
             size = np.where(size > 0, size, 1.0)
             faces = nodes[np.asarray(plan.link_nodes)[ends.twins]].mean(axis=2) / size
             current, same = currents(ends)
-            if not periodic.flows_round(faces, k, self._means(nodes) / size, current, same=same):
+            seam = periodic.flows_round(faces, k, self._means(nodes) / size, current, same=same)
+            if seam is None:
                 return None
-            text = ", since its ends fit each other and the currents run on across them"
-            found = Offer("derived", text, ends.period)
+            found = Offer(seam.origin, seam.text, ends.period)
         self.geometry = joined(plan, ends.twins), normal
         return found
 

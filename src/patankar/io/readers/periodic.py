@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 from patankar._arrays import Flags, Floats, Indices
 from patankar.errors import InputError
 from patankar.io.readers.evidence import Evidence, Offer
+from patankar.io.readers.seams import doubt_of_channel
 from patankar.ocean.plan import Plan
 from patankar.ocean.structured import EARTH_RADIUS
 
@@ -232,15 +233,15 @@ def flows_round(
     current: NDArray[np.complexfloating],
     *,
     same: bool,
-) -> bool:
-    """Tell whether a current, u + iv at the centres, runs out at one end and on at the other.
+) -> Offer[None] | None:
+    """Offer a seam if a current, u + iv at the centres, runs out at one end and on at the other.
 
     It is judged by local quadratic fits, on lines between the middles of the twin ``faces``, at
     which the files may hold the very ``same`` values. One that does not change along those lines
     fits a cut from a longer channel too.
     """
     if len(centres) < _NEIGHBOURS:
-        return False
+        return None
     faces = faces[:: -(-len(faces) // _LINES)]
     places = np.linspace(faces[:, 0], faces[:, 1], _SAMPLES, axis=1)
     distance, near = KDTree(centres).query(places, _NEIGHBOURS)
@@ -257,4 +258,8 @@ def flows_round(
     smooth = steep > max(0.3 * np.abs(slope).mean(), np.abs(slope[:, 0] - slope[:, -1]).mean())
     jump = np.abs(value[:, 0] - value[:, -1]).mean()
     meets = same or jump < 0.2 * steep * radius[:, [0, -1]].mean()
-    return bool(crosses and varies and smooth and meets)
+    if not (crosses and varies and smooth and meets):
+        return None
+    text = ", since its ends fit each other and the currents run on across them"
+    doubt = doubt_of_channel("xy"[axis], value)
+    return Offer("doubted", text + doubt, None) if doubt else Offer("derived", text, None)

@@ -4,14 +4,19 @@ NEMO's halos and folds are those of https://sites.nemo-ocean.io/user-guide/migra
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from patankar._arrays import Flags, Floats, Indices
 from patankar.io.readers.evidence import Evidence
 from patankar.ocean.plan import OUTSIDE, Plan
 from patankar.ocean.structured import EARTH_RADIUS, X, Y, all_faces, great_circle, unit_vectors
+
+# So many points along a channel are enough to count its patterns.
+_MOST_POINTS = 256
 
 
 def placed(longitude: Floats, latitude: Floats) -> Floats:
@@ -84,6 +89,24 @@ def channels(x_flow: Floats, y_flow: Floats, stored: str, *, even: bool) -> list
         if (twins or closes) and (varies or even):
             found.append("yx"[axis])
     return found
+
+
+def doubt_of_channel(axis: str, lines: NDArray[Any]) -> str | None:
+    """Say why currents that meet at the two ends do not prove a seam, if they do not.
+
+    ``lines`` are (lines, points along the axis). The many patterns of an eddying flow cannot all
+    meet by chance. But a tide has only two, and they meet in any whole number of wavelengths.
+    """
+    lines = lines[:, :: -(-lines.shape[1] // _MOST_POINTS)]
+    changes = lines - lines.mean(axis=1, keepdims=True)
+    power = np.linalg.eigvalsh(changes.conj().T @ changes)
+    if power.sum() <= 1e-6 * np.square(np.abs(lines)).sum() or power[-2:].sum() < 0.9 * power.sum():
+        return None
+    return (
+        ". An open channel that holds a whole wave of the tide would look the same. "
+        f'Set ocean.periodic = ["{axis}"] to confirm the seam. If the ends are open, set it to [] '
+        "and name them in ocean.open_edges"
+    )
 
 
 def smooth_across(axis: int, *fields: Floats) -> bool:
