@@ -68,6 +68,22 @@ instances:
       source: day/mean
       target: dye/c
 """
+#: A lamp that follows the date is lit for two hours a day, and then adds 1 an hour to 10 m of dye.
+LAMP = """\
+instances:
+  dye:
+    model: bb/passive
+  lamp:
+    model: examples/light_cycle
+    parameters:
+      swr: 2.777777777777778e-3
+      light_period: 2
+  gain:
+    model: external_surface_flux
+    coupling:
+      flux: lamp/swr_sf
+      target: dye/c
+"""
 #: The hunter is a variable of the surface.
 HUNTER = """\
 instances:

@@ -7,6 +7,7 @@ from fabm.configurations import (
     DELAYED,
     DRAIN,
     HUNTER,
+    LAMP,
     LIGHT,
     NPZD,
     SEA,
@@ -96,6 +97,20 @@ def test_a_running_mean_is_not_left_over_from_a_later_trial(tmp_path):
     turn = np.sqrt(0.5)  # On the second day, 2 c'' = c(t - 1) - c.
     second = 0.5 - 0.5 * np.cos(turn) + 0.125 / turn * np.sin(turn)
     np.testing.assert_allclose(output.dye_c, [1, 0.5, second], rtol=1e-3)
+
+
+@pytest.mark.parametrize("mean", [False, True])
+@pytest.mark.parametrize("columns", [1, 12])
+def test_a_short_spell_that_follows_from_the_date_is_not_stepped_over(tmp_path, columns, mean):
+    remembering = DELAYED[DELAYED.index("  day:") :].replace("-5.787037037037037e-6", "0")
+    output = case(
+        written(tmp_path, LAMP + mean * remembering),
+        ocean={"mesh": pk.rectangular_mesh([100.0] * columns, [100.0], [10.0])},
+        forcing={},
+        time={"start": "2001-05-01", "duration": "10 d"},
+        output={"every": "10 d"},
+    ).run()
+    np.testing.assert_allclose(output.dye_c[-1] - output.dye_c[0], 20, rtol=1e-2)
 
 
 def test_a_file_that_only_pyfabms_library_loads_runs_only_in_a_box(tmp_path, monkeypatch):

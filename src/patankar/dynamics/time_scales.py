@@ -135,7 +135,7 @@ def _of_field(rates: OceanRates, field: Formula) -> Callable[[float], Floats]:
 
 def _of_laws(rates: OceanRates, y: Floats) -> Callable[[float], Floats]:
     """Follow the laws through time in a few columns, where all else stays as it is at the start."""
-    ecosystem, around = rates.ecosystem, rates.surroundings(0.0)
+    ecosystem, around = rates.ecosystem.for_sampling(), rates.surroundings(0.0)
     count = min(_COLUMNS, rates.mesh.columns)
     around = around._replace(area=around.area[:count], ranks=ALONE)
     typical = y.mean(axis=0)

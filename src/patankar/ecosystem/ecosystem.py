@@ -119,6 +119,10 @@ class Ecosystem:
         self.uses_time = TIME in self._needs(())
         self.uses_date = DATE in self.forcings()
 
+    def for_sampling(self) -> "Ecosystem":
+        """Return the same laws, for made-up states and times in the first columns alone."""
+        return self
+
     def forcings(self, diagnostics: Sequence[str] = ()) -> list[str]:
         """Return the forcings that the processes, the speeds and these diagnostics need."""
         needed = self._needs(diagnostics)

@@ -1,6 +1,7 @@
 """A configuration of FABM as an `Ecosystem`."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from copy import copy
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from patankar.ecosystem.fabm.layout import deficits, scatter_sinking
 from patankar.ecosystem.fabm.library import Configuration
 from patankar.ecosystem.fabm.reactions import Place, Reactions
 from patankar.ecosystem.lowering import ATTENUATION_DEPTH
+from patankar.ecosystem.records import DATE
 from patankar.ecosystem.stoichiometry import Stoichiometry
 from patankar.errors import InputError
 
@@ -58,6 +60,13 @@ class FabmEcosystem(Ecosystem):
         self._saved: set[str] = set()
         self._columns: Columns | None = None
         self._evaluated: tuple[Surroundings, Floats] | None = None
+        self.uses_date = DATE in self.forcings()
+
+    def for_sampling(self) -> "FabmEcosystem":
+        """FABM is bound to its columns and remembers its calls, so this has its own instances."""
+        twin = copy(self)
+        twin._columns, twin._evaluated, twin._saved = None, None, set()
+        return twin
 
     def forcings(self, diagnostics: Sequence[str] = ()) -> list[str]:
         sources = [name for filled in self._filled for name in FILLED[filled]]
@@ -147,7 +156,8 @@ class FabmEcosystem(Ecosystem):
 
     def _on(self, around: Surroundings) -> Columns:
         if self._columns is None:
-            self._columns = Columns(self._setup, around.column_start, self._saved)
+            starts = around.column_start[: len(around.area) + 1]
+            self._columns = Columns(self._setup, starts, self._saved)
         return self._columns
 
     def _evaluate(self, around: Surroundings, y: Floats) -> None:
