@@ -167,13 +167,15 @@ def converge(
     while not (errors and errors[-1] <= asked.tolerance):
         if len(errors) >= asked.max_iterations:
             kind = "steady state" if search.steady else "repeating cycle"
+            causes = " ".join(search.obstacles.found.values()) or (
+                "Otherwise the case may never settle, as when a source has no sink, or when "
+                "populations oscillate by themselves."
+            )
             raise IntegrationError(
                 f"The spin-up has found no {kind} in {len(errors)} iterations. The error is "
                 f"{errors[-1]:.1e}, in {search.worst}, and spin_up.tolerance is "
                 f"{asked.tolerance:g}. The least was {min(errors):.1e}. If it is still falling, "
-                "raise spin_up.max_iterations. Otherwise the case may never settle, as when a "
-                "source has no sink, or when populations or sinking tracers oscillate by "
-                'themselves. For the last, try ocean.advection = "upwind".'
+                f"raise spin_up.max_iterations. {causes}"
             )
         search.iterate(check)
         report(search)

@@ -8,6 +8,7 @@ from patankar._arrays import Floats
 from patankar.errors import IntegrationError
 from patankar.run.simulation import Simulation
 from patankar.studies.spinup.acceleration import Anderson
+from patankar.studies.spinup.obstacles import Obstacles
 from patankar.studies.spinup.period_map import PeriodMap
 from patankar.studies.spinup.steady_map import SteadyMap
 
@@ -33,6 +34,7 @@ class Search:
         self.radius = _ANY
         self.errors: list[float] = []
         self.worst = ""  #: the tracer and the place of the last error
+        self.obstacles = Obstacles(simulation)
         capacity = system.capacity(0.0)[:, : self.result.shape[1]]
         self._weight = np.sqrt(capacity / capacity.sum(axis=0))
 
@@ -64,6 +66,7 @@ class Search:
         self.result, self.next = reached, after(leap)
         if self.adapt():
             self.anderson.forget()
+        self.obstacles.watch(reached, step if self.steady else drift)
 
     def adapt(self) -> bool:
         """Spend more on each iteration if the errors call for it, and say if that is new."""
