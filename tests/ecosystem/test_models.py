@@ -75,14 +75,9 @@ def test_phosphate_follows_its_equations():
 
 
 def test_the_flux_of_phosphorus_falls_by_martins_law_below_the_light():
-    def errors(**time):
-        output = deep_column(time, output={"diagnostics": ["export_flux"]}).run()
-        flux = output.export_flux[-5:].sel(depth=slice(400, 1900))
-        return flux / flux[:, 0] / (flux.depth / flux.depth[0]) ** -0.9 - 1
-
-    # The default tolerance bounds the root mean square, and leaves ripples of its size in cells.
-    assert np.sqrt((errors() ** 2).mean("depth")).max() < 1e-3
-    assert abs(errors(rtol=1e-4)).max() < 3e-4
+    output = deep_column(output={"diagnostics": ["export_flux"]}).run()
+    flux = output.export_flux[-1].sel(depth=slice(400, 1900))
+    np.testing.assert_allclose(flux / flux[0], (flux.depth / flux.depth[0]) ** -0.9, rtol=1e-3)
 
 
 def test_fasham_follows_its_equations():

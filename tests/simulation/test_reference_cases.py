@@ -30,6 +30,16 @@ def test_global_error_falls_with_the_tolerance_and_nitrogen_is_conserved(referen
     assert (np.diff(np.log10(errors)) < -0.4).all()
 
 
+@pytest.mark.long
+def test_biogeochemistry_follows_its_reference_at_default_settings(reference, tmp_path):
+    last = pk.load_case(reference / "global/elements.toml").run(tmp_path / "run.nc").isel(time=-1)
+    truth = xr.load_dataset(reference / "global/elements_day30.nc")
+    assert len(truth) == 11
+    for name, right in truth.items():
+        squares = ((last.cell_volume * x**2).sum().item() for x in (last[name] - right, right))
+        assert np.sqrt(np.divide(*squares)) < 1e-3, name
+
+
 @pytest.mark.parametrize("advection", ["upwind", "limited"])
 def test_a_uniform_tracer_stays_uniform_on_the_global_flow(reference, advection):
     ocean = {

@@ -9,10 +9,11 @@ from patankar._compiled import inlined
 from patankar._rows import Index, Width, larger, load, smaller
 from patankar.ocean.mesh import Mesh
 
-# Koren lets a face take the receiver's own value. Under a source, a sinking tracer would sit on
-# that bound for good: a cell's inflow then grows with itself and not with its donor, and the column
-# oscillates. This share of the way is still third order where a slope halves from cell to cell.
-_TOWARDS_RECEIVER = 2 / 3
+# Koren lets a face take the receiver's own value. Where the speed grows with depth, a steady rain
+# would sit on that bound: a cell's inflow then grows with itself, and the column oscillates. So the
+# bound keeps off by the first share, which speeds that differ by the second bring about in full.
+_KEPT_OFF, _UNEVEN = 1 / 3, 0.05
+_TINY = np.finfo(float).tiny
 
 
 class Limiter(NamedTuple):
@@ -61,15 +62,21 @@ def face_offset(
 
 
 @inlined
-def sinking_offset(
-    limiter: Limiter, face: Index, way: Index, behind: Floats, held: Floats, ahead: Floats
+def flux_offset(
+    limiter: Limiter,
+    face: Index,
+    way: Index,
+    speeds: tuple[Floats, Floats, Floats],
+    values: tuple[Floats, Floats, Floats],
 ) -> Floats:
-    """Return the flux at a face less ``held``, the donor's speed times its concentration.
+    """Return speed times value at a face less the donor's. Cells are behind, donor and receiver.
 
     With depth, that flux changes far less than either of its factors.
     """
-    rise = ahead - held
-    return _limited(limiter, face, way, rise, held - behind, _TOWARDS_RECEIVER * rise)
+    held = speeds[1] * values[1]
+    rise, risen = speeds[2] * values[2] - held, held - speeds[0] * values[0]
+    uneven = abs(speeds[2] - speeds[1]) / (_UNEVEN * larger(speeds[1], speeds[2]) + _TINY)
+    return _limited(limiter, face, way, rise, risen, rise - _KEPT_OFF * smaller(uneven, 1.0) * rise)
 
 
 @inlined

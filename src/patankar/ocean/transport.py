@@ -17,7 +17,7 @@ from patankar.ocean.fields import Field
 from patankar.ocean.flow import Currents, Flow
 from patankar.ocean.gradients import Gradients
 from patankar.ocean.instant import Instant
-from patankar.ocean.limiter import NO_LIMITER, Limiter, face_offset, limiter_of, sinking_offset
+from patankar.ocean.limiter import NO_LIMITER, Limiter, face_offset, flux_offset, limiter_of
 from patankar.ocean.mesh import Mesh
 
 Advection: TypeAlias = Literal["limited", "upwind"]
@@ -155,22 +155,20 @@ def vertical_volumes(
 
 
 @inlined
-def _falling(width: Width, speeds: Floats, y: Floats, cell: Index, sign: float) -> Floats:
-    """Return a cell's amounts per m2 and second: those that sink, or with -1 those that rise."""
-    speed = load(width, speeds, np.uint64(cell) * np.uint64(len(speeds) > 1))
-    return larger(sign * speed, 0.0) * load(width, y, cell)
-
-
-@inlined
 def _beyond_upwind(
     width: Width, grid: Grid, limiter: Limiter, speeds: Floats, y: Floats, face: Index, way: int
 ) -> Floats:
     """Return what the limiter adds to the downward flux of all that sinks (0) or rises (1)."""
-    sign = 1.0 - 2.0 * way
-    behind = _falling(width, speeds, y, limiter.behind[face, way], sign)
-    held = _falling(width, speeds, y, grid.faces[face, way], sign)
-    ahead = _falling(width, speeds, y, grid.faces[face, 1 - way], sign)
-    return sign * grid.area[face] * sinking_offset(limiter, face, way, behind, held, ahead)
+    sign, stride = 1.0 - 2.0 * way, np.uint64(len(speeds) > 1)
+    behind = limiter.behind[face, way]
+    donor, ahead = grid.faces[face, way], grid.faces[face, 1 - way]
+    onwards = (
+        larger(sign * load(width, speeds, np.uint64(behind) * stride), 0.0),
+        larger(sign * load(width, speeds, np.uint64(donor) * stride), 0.0),
+        larger(sign * load(width, speeds, np.uint64(ahead) * stride), 0.0),
+    )
+    values = load(width, y, behind), load(width, y, donor), load(width, y, ahead)
+    return sign * grid.area[face] * flux_offset(limiter, face, way, onwards, values)
 
 
 @bound_kernel
