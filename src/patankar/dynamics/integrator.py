@@ -152,7 +152,7 @@ class OceanIntegrator:
         looks, slides = self._spells.left > 0, bool(self._spells.met)
         system.step.attempt.slides, system.step.attempt.watches = slides, looks and not slides
         state.error_weight = self._error_weight * (_ACROSS_CORNERS if slides else 1.0)
-        self._limits[0], self._limits[1] = stop, jump
+        self._limits[0], self._limits[1], system.step.shared.times[2] = stop, jump, stop
         if self._compiled is None and self._worth_compiling():
             arguments = system.step, system.rule, state, self._limits
             self._compiled = Call(_whole_step(), *arguments, otherwise=raise_again)

@@ -19,6 +19,10 @@ _OF_ITS_PEAK, _OF_ITS_APPEARANCE = 1e-6, 1e-2
 # And under these of the largest tracer, if it starts empty and in any case.
 _IF_EMPTY, _LEAST = 1e-9, 1e-20
 _APPEARS = 1e3  # times its peak
+# A tracer that starts empty at first grows as a power of time, which a step follows far better than
+# its curve does, and which dilutes early errors. So it is held to the size that it is heading for.
+# That is at most this many times its own, by the square of the step's share of the time so far.
+_AHEAD = 30.0
 _CELLS_PER_BLOCK = 2048
 _SMALLEST_UNIT = 1e-290
 
@@ -40,6 +44,8 @@ class ErrorNorm:
         self._now, self._reached, self._per_unit, self.weight = np.zeros((4, count))
         #: each tracer's square in the change last measured
         self.parts = np.zeros(count)
+        #: the times at which the step starts and ends, and that of the next stop
+        self.times = np.zeros(3)
         self._noting = Call(_note_state, self._now, self.memory, self._per_unit)
         self.accepting = Routine(self._sizing(y, self._now), self._noting)
         #: No step has relative accuracy across the corner at which a tracer appears.
@@ -70,7 +76,7 @@ class ErrorNorm:
         sizes = self._now if reached is None else self._reached
         return Routine(
             None if reached is None else self._sizing(reached, sizes),
-            Call(_weigh, self._now, sizes, self.memory, self._allowed, self.weight),
+            Call(_weigh, self._now, sizes, self.memory, self._allowed, self.times, self.weight),
         )
 
     def measuring(self, values: Floats, size: Floats) -> Routine:
@@ -127,13 +133,18 @@ def _find_net(width: Width, signed: Indices, unknowns: Floats, out: Floats) -> N
 
 
 @bound_kernel
-def _weigh(now: Floats, reached: Floats, memory: Floats, allowed: Floats, weight: Floats) -> None:
-    largest = 0.0
+def _weigh(
+    now: Floats, reached: Floats, memory: Floats, allowed: Floats, times: Floats, weight: Floats
+) -> None:
+    largest, length = 0.0, times[1] - times[0]
     for k in range(len(now)):
         largest = max(largest, max(now[k], reached[k]))
     for k in range(len(now)):
         rtol, atol = allowed[0, k], allowed[1, k]
         floor = max(_OF_ITS_PEAK * memory[0, k], _OF_ITS_APPEARANCE * memory[1, k])
+        if memory[2, k] == _IF_EMPTY and length > 0.0:
+            growth = (reached[k] - now[k]) * (times[2] - times[1]) / length
+            floor = max(floor, min(growth, _AHEAD * (length / times[1]) ** 2 * reached[k]))
         floor = atol / rtol if atol >= 0 else max(floor, memory[2, k] * largest)
         weight[k] = 1 / max(rtol * (max(now[k], reached[k]) + floor), 1e-300)
 
