@@ -268,13 +268,13 @@ def side_flows(reading, record=0):
     return flows
 
 
-def deep_column(**tables):
+def deep_column(time=None, **tables):
     """Particles sink through many thin layers, with phosphate to spare."""
     return pk.Case(
         ocean={"depth": 2000, "levels": 200},
         model="phosphate",
         forcing={"shortwave": 200},
         initial={"phosphate": 1000},
-        time={"duration": "200 d"},
+        time={"duration": "200 d", **(time or {})},
         **tables,
     )

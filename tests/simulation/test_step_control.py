@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 import xarray as xr
+from oceans import deep_column
 from scipy.integrate import solve_ivp
 
 import patankar as pk
@@ -227,3 +228,42 @@ def test_an_empty_pool_whose_loss_is_a_root_fills(time):
     output = pk.Case(ocean={"depth": 1}, model=model, **tables).run()
     exact = solve_ivp(lambda t, y: 2 - np.sqrt(y), (0, 10), [0], rtol=1e-9, atol=1e-12).y[0, -1]
     assert output.held[-1].item() == pytest.approx(exact, rel=3e-3)
+
+
+@pytest.mark.parametrize("hours", [0.01, 1, 100])
+def test_what_starts_empty_and_then_blooms_is_right_at_a_distant_output(hours):
+    model, rate = pk.Model("hatching"), 24 / hours
+    for name in ("eggs", "larvae", "adults", "food"):
+        model.tracer(name, initial={"eggs": 1e-3, "food": 1.0}.get(name, 0.0))
+
+    @model.process("eggs", "larvae")
+    def hatching(eggs):
+        return 0.1 * rate * eggs
+
+    @model.process("larvae", "adults")
+    def maturing(larvae):
+        return 0.1 * rate * larvae
+
+    @model.process("food", "adults")
+    def breeding(food, adults):
+        return rate * food * adults
+
+    def slopes(_, y):
+        flows = 0.1 * y[0], 0.1 * y[1], y[2] * y[3]
+        return -flows[0], flows[0] - flows[1], flows[1] + flows[2], -flows[2]
+
+    span = {"duration": f"{12 * hours} h"}
+    output = pk.Case(ocean={"depth": 1}, model=model, time=span, output={"every": span["duration"]})
+    exact = solve_ivp(slopes, (0, 12), [1e-3, 0, 0, 1], rtol=1e-11, atol=1e-16).y[:, -1]
+    found = output.run().isel(time=-1)
+    assert 0.2 < exact[2] < 0.8
+    np.testing.assert_allclose(
+        [found[name].item() for name in ("eggs", "larvae", "adults", "food")], exact, rtol=4e-3
+    )
+
+
+def test_corrections_that_converge_slowly_leave_no_ripples_in_a_steady_rain():
+    def flux(**time):
+        return deep_column(time, output={"diagnostics": ["export_flux"]}).run().export_flux[-5:]
+
+    np.testing.assert_allclose(flux()[:, 20:], flux(rtol=1e-5)[:, 20:], rtol=3e-4)

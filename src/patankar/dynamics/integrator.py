@@ -31,11 +31,10 @@ from patankar.integrate.control import FixedSteps, StepState, Tolerance
 _FIXED, _FIXED_CONVERGENCE, _FIXED_LENIENCE = Tolerance(1e-3), 0.1, 30.0
 # No output lies within a step, so its error is well below the estimate, which is of its curve.
 _ERROR_WEIGHT, _CONVERGENCE = 0.5, 0.25
-# Shorter steps and closer corrections get past a sharp corner in a law. After this many failures
-# it is taken for a jump.
-_CAREFUL, _JUMP = 0.2, 40
-# Corrections as slow as this are held closer too, or the predictor keeps their noise alive.
-_SLOW = 0.35
+# After this many failures, a sharp corner in a law is taken for a jump.
+_JUMP = 40
+# Slow corrections are held closer by this factor, or the predictor keeps their noise alive.
+_IF_SLOW = 0.01
 # Where rates are known to jump, some cell of a large ocean is always on a jump. Its iterates go to
 # and fro about the right value, which each misses by half their difference.
 _TO_AND_FRO = 2.0
@@ -45,17 +44,7 @@ _ACROSS_CORNERS = 16.0
 # With so few unknowns, and so many steps expected, the loop of corrections is compiled too. That
 # expectation rests on at least a few steps, and is never more than so many times their count.
 _SMALL, _MANY, _FEW, _SURE = 20_000, 3000, 30, 100
-_CARRIED = (
-    "length",
-    "ceiling",
-    "lag",
-    "past_length",
-    "error",
-    "earliest",
-    "settling",
-    "streak",
-    "contraction",
-)
+_CARRIED = ("length", "ceiling", "lag", "past_length", "error", "earliest", "settling", "streak")
 
 
 class OceanIntegrator:
@@ -90,20 +79,22 @@ class OceanIntegrator:
         if self._history:
             self._history.forget()
         overwrite(state := self.state, StepState(0.0, self._max_step, filters=True))
-        state.jacobian_life, state.spare_corrections, state.most_left = 1, 4, 2.0
+        state.jacobian_life, state.most_left = 1, 2.0
+        jumps = self.system.ecosystem.jumps
+        state.spare_corrections, state.if_slow = (4, 1.0) if jumps else (8, _IF_SLOW)
         state.error_weight, self.convergence = _ERROR_WEIGHT, _CONVERGENCE
         if isinstance(control, Tolerance):
             # A tendency would show only the mixing, which is stiff and does not limit the step.
             state.length = 3 * DAY * math.sqrt(control.tightest)
             state.longest = min(state.longest, self._scales.longest_step)
-            if self.system.ecosystem.jumps:
+            if jumps:
                 # Across a corner in the rates, a step's end is no better than its curve.
                 state.error_weight, self.convergence = 1.0, _TO_AND_FRO * _CONVERGENCE
         else:
             state.length, state.ordered, state.spare_corrections = math.inf, True, 10
             state.error_weight /= _FIXED_LENIENCE
             self.convergence = _FIXED_CONVERGENCE
-            if self.system.ecosystem.jumps:
+            if jumps:
                 # Corrections settle no closer than the jump.
                 self.convergence *= _FIXED_LENIENCE
         self._error_weight, self.y = state.error_weight, y
@@ -144,11 +135,9 @@ class OceanIntegrator:
             stop = min(stop, self._scales.next_corner(time, min(stop, time + 9 * state.length)))
         if min(stop, time + state.longest) <= time:
             raise InputError(f"time: the step is too short to move on from {self._label(time)}.")
-        careful = state.streak > 2 or state.contraction > _SLOW
-        state.convergence = self.convergence * (_CAREFUL if careful else 1.0)
-        state.most_stalled = float(state.streak >= _JUMP)
+        state.convergence, state.most_stalled = self.convergence, float(state.streak >= _JUMP)
         if system.ecosystem.jumps and isinstance(self.control, Tolerance):
-            state.convergence, state.most_stalled = self.convergence, _TO_AND_FRO
+            state.most_stalled = _TO_AND_FRO
         looks, slides = self._spells.left > 0, bool(self._spells.met)
         system.step.attempt.slides, system.step.attempt.watches = slides, looks and not slides
         state.error_weight = self._error_weight * (_ACROSS_CORNERS if slides else 1.0)

@@ -21,8 +21,8 @@ _IF_EMPTY, _LEAST = 1e-9, 1e-20
 _APPEARS = 1e3  # times its peak
 # A tracer that starts empty at first grows as a power of time, which a step follows far better than
 # its curve does, and which dilutes early errors. So it is held to the size that it is heading for.
-# That is at most this many times its own, by the square of the step's share of the time so far.
-_AHEAD = 30.0
+# That is at most this many times its own, by the cube of the step's share of the time so far.
+_AHEAD = 50.0
 _CELLS_PER_BLOCK = 2048
 _SMALLEST_UNIT = 1e-290
 
@@ -144,7 +144,7 @@ def _weigh(
         floor = max(_OF_ITS_PEAK * memory[0, k], _OF_ITS_APPEARANCE * memory[1, k])
         if memory[2, k] == _IF_EMPTY and length > 0.0:
             growth = (reached[k] - now[k]) * (times[2] - times[1]) / length
-            floor = max(floor, min(growth, _AHEAD * (length / times[1]) ** 2 * reached[k]))
+            floor = max(floor, min(growth, _AHEAD * (length / times[1]) ** 3 * reached[k]))
         floor = atol / rtol if atol >= 0 else max(floor, memory[2, k] * largest)
         weight[k] = 1 / max(rtol * (max(now[k], reached[k]) + floor), 1e-300)
 

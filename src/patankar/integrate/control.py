@@ -93,6 +93,7 @@ class StepState:
     ordered: bool = False  #: whether there are enough corrections for the order, at any tolerance
     error_weight: float = 1.0
     convergence: float = 0.03  #: what corrections may leave, in tolerances
+    if_slow: float = 1.0  #: the share of that for slow ones, for as long as they gain
     most_left: float = math.inf  #: the most that is taken to be left, in units of the last one
     most_stalled: float = 0.0  #: corrections that stall under this count as error, not as failure
     spare_corrections: int = 5

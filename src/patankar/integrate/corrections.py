@@ -21,6 +21,7 @@ DIVERGED, BAD_RATE = -1.0, -2.0
 # Values that are worked on together, few enough to stay in the fastest cache.
 _BLOCK = 256
 _NEGLIGIBLE, _STALLED = 1e-3, 0.6
+_SLOW, _NO_GAIN = 0.35, 0.9
 _SMALL, _MOST_FILTERS = 0.05, 8
 
 
@@ -138,7 +139,11 @@ def correct(
             state.contraction = rate
             left = min(rate / (1 - rate) if rate < 1 else math.inf, state.most_left)
             if number >= fewest and change * left <= state.convergence:
-                return 0.0
+                slow = _SLOW < rate < _NO_GAIN and number < 2 * most - 1
+                if not (slow and change * left > state.if_slow * state.convergence):
+                    return 0.0
+                earlier = change
+                continue
             if number > fewest and rate > _STALLED and change < state.most_stalled:
                 # At a jump in a rate law, iterates go to and fro however short the step is.
                 state.stalled = change / state.most_stalled

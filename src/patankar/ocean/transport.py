@@ -168,7 +168,8 @@ def _beyond_upwind(
         larger(sign * load(width, speeds, np.uint64(ahead) * stride), 0.0),
     )
     values = load(width, y, behind), load(width, y, donor), load(width, y, ahead)
-    return sign * grid.area[face] * flux_offset(limiter, face, way, onwards, values)
+    offset: Floats = sign * grid.area[face] * flux_offset(limiter, face, way, onwards, values)
+    return offset
 
 
 @bound_kernel
