@@ -28,8 +28,8 @@ DAY = 86400.0
 long = pytest.mark.long
 
 
-def by_scipy(path, days):
-    """Return the end of a box of 10 m from 1 May, on the rates of pyfabm's own library."""
+def box(path):
+    """Return the names, start and rates of a box of 10 m from 1 May, by pyfabm's own library."""
     model = pyfabm.Model(str(path))
     model.cell_thickness = 10.0
     known = SEA | {"cell_thickness": 10, "depth": 5, "bottom_depth": 10, "latitude": 50}
@@ -50,12 +50,16 @@ def by_scipy(path, days):
     start = model.state.copy()
     for _ in range(30):  # MOPS finds its pH over many calls.
         rates(0.0, start)
+    return [variable.output_name for variable in model.state_variables], start, rates
+
+
+def by_scipy(path, days):
+    names, start, rates = box(path)
     atol = 1e-9 * np.where(start != 0, np.abs(start), 1e-3)
     found = solve_ivp(
         rates, (0, days * DAY), start, "LSODA", rtol=1e-8, atol=np.maximum(atol, 1e-20)
     )
     assert found.success
-    names = [variable.output_name for variable in model.state_variables]
     return dict(
         zip(names, zip(found.y[:, -1], np.abs(found.y).max(axis=1), strict=True), strict=True)
     )
@@ -80,6 +84,27 @@ def test_a_box_is_that_of_scipy(reference, name):
     assert max(errors.values()) < 1e-4
     for element in (key.removeprefix("imbalance_") for key in output if "imbalance" in key):
         assert abs(output[f"imbalance_{element}"]).max() < 1e-13 * output[f"inventory_{element}"][0]
+
+
+@long
+def test_algae_that_rest_on_a_threshold_follow_small_euler_steps(reference):
+    path, step = reference / "fabm/ecosmo.yaml", 30.0
+    names, y, rates = box(path)
+    peak = y.copy()
+    for time in np.arange(0, 45 * DAY, step):
+        y = y + step * rates(time, y)
+        peak = np.maximum(peak, y)
+    simulation = case(
+        path,
+        ocean={"depth": 10, "latitude": 50, "longitude": 0},
+        forcing=sea_for(path),
+        time={"start": "2001-05-01", "duration": "45 d"},
+    )._build()
+    while simulation.integrator.time < 45 * DAY and simulation.system.work.steps < 1000:
+        simulation.integrator.step(45 * DAY)
+    ours = dict(zip(simulation.ecosystem.tracers, simulation.tracers()[0], strict=True))
+    assert simulation.integrator.time == 45 * DAY
+    assert (abs([ours[name] for name in names] - y) <= 1e-3 * peak).all()
 
 
 def test_a_variable_of_the_surface_is_that_of_scipy(tmp_path):
