@@ -4,6 +4,7 @@ Every operation opens with the same roll call. A rank that has failed answers on
 others hear of it whatever they were about to do, and no message is ever left half sent.
 """
 
+import math
 import os
 import pickle
 import sys
@@ -22,7 +23,7 @@ from patankar._arrays import Floats
 from patankar.errors import PatankarError
 
 # Seconds. After spinning this long, a waiting rank naps for a small share of its wait so far.
-_SPIN, _NAP_SHARE, _LONGEST_NAP = 3e-4, 0.05, 2e-3
+_SPIN, _NAP_SHARE, _LONGEST_NAP = 3e-3, 0.02, 2e-3
 
 
 class _FailedElsewhere(BaseException):
@@ -51,6 +52,11 @@ class Link:
             self._wait([self._arrays.Iallreduce(MPI.IN_PLACE, *job) for job in jobs])
         self.traffic["reductions"] += len(jobs)
         return results
+
+    def most(self, value: float) -> float:
+        """The roll call itself carries this, which is the commonest operation."""
+        with self._operation(math.inf if math.isnan(value) else value) as most:
+            return most
 
     def swap(self, outgoing: Mapping[int, Floats], incoming: Mapping[int, Floats]) -> None:
         """Send and fill contiguous arrays, each under the number of the other rank."""
@@ -91,7 +97,7 @@ class Link:
             if self._midway:
                 self._abort(error)
             own = error
-            self._roll_call(failed=True)
+            self._roll_call(True, 0.0)
         finally:
             self._inside = False
         reports = self._objects.allgather(None if own is None else self._pack(own))
@@ -99,19 +105,20 @@ class Link:
         raise own if own is not None and repr(own) == words else pickle.loads(packed)
 
     @contextmanager
-    def _operation(self) -> Iterator[None]:
+    def _operation(self, value: float = 0.0) -> Iterator[float]:
         self._midway = True
-        if self._roll_call(failed=False):
+        failed, most = self._roll_call(False, value)
+        if failed:
             self._midway = False
             raise _FailedElsewhere
-        yield
+        yield most
         self._midway = False
 
-    def _roll_call(self, *, failed: bool) -> bool:
-        anyone = np.array([failed], np.intc)
-        self._wait([self._arrays.Iallreduce(MPI.IN_PLACE, anyone, MPI.MAX)])
+    def _roll_call(self, failed: bool, value: float) -> list[float]:
+        answers = np.array([failed, value], float)
+        self._wait([self._arrays.Iallreduce(MPI.IN_PLACE, answers, MPI.MAX)])
         self.traffic["reductions"] += 1
-        return bool(anyone[0])
+        return list(answers.tolist())
 
     def _pack(self, error: BaseException) -> tuple[str, bytes]:
         try:
@@ -135,3 +142,5 @@ class Link:
         while not MPI.Request.Testall(requests):
             if (waited := time.perf_counter() - began) > self._spin:
                 time.sleep(min(_NAP_SHARE * waited, _LONGEST_NAP))
+            elif hasattr(os, "sched_yield"):
+                os.sched_yield()

@@ -49,7 +49,7 @@ class Team(Ranks):
         return self.link.reduce(sums, peaks)
 
     def most(self, value: float) -> float:
-        return float(self.link.reduce(_NOTHING, np.array([value], float))[1][0])
+        return self.link.most(value)
 
     def gather(self, values: Floats) -> Floats:
         pieces = self.link.gather(np.ascontiguousarray(self.own(values)))
