@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+import xarray as xr
 from oceans import deep_column
 from scipy.integrate import solve_ivp
 
@@ -77,7 +78,7 @@ def test_cells_at_their_largest_quota_do_not_hold_the_step_down(power, mixing):
     assert found[:, :2].sum() == pytest.approx(10.1 * levels, rel=1e-12)
 
 
-def tanks(days, time):
+def tanks(days, time, **tables):
     """Two pumps, each of which runs under a mark that at times outruns both it and the drain."""
     model = pk.Model("tanks")
     for name, start in ("store", 50), ("a", 1), ("b", 1), ("pumped", 0):
@@ -104,7 +105,7 @@ def tanks(days, time):
         return 0.4 * b
 
     time = {"duration": f"{days} d", **time}
-    return pk.Case(ocean={"depth": 3, "levels": 3}, model=model, time=time)
+    return pk.Case(ocean={"depth": 3, "levels": 3}, model=model, time=time, **tables)
 
 
 @pytest.mark.parametrize(
@@ -122,6 +123,18 @@ def test_a_state_follows_a_moving_jump_and_leaves_it_on_either_side(time, within
         levels, pumped = kept * levels + full * rates, pumped + step * rates[0]
     truth = np.column_stack([52 - levels.sum(axis=0) - pumped, *levels, pumped])
     assert error(finish(tanks(days, time), 600), truth) < within
+
+
+def test_a_rate_that_is_written_on_a_jump_lies_between_its_sides(tmp_path):
+    output = {"every": "12 h", "means": "12 h", "diagnostics": ["pump_a"]}
+    snapshots = tanks(4, {}, output=output).run(tmp_path / "o.nc")
+    means = xr.load_dataset(tmp_path / "o.means.nc")
+    np.testing.assert_allclose(means.pump_a, 2 * snapshots.pumped.diff("time"), atol=0.02)
+    phase = 3 * np.arange(9)[:, None] / 2 + np.arange(3) + 0.5
+    on_mark = abs(snapshots.a.values - 2 - 0.5 * np.sin(phase)) < 2e-3
+    needed = 1.5 * np.cos(phase) + 0.5 * snapshots.a.values
+    assert on_mark.sum() >= 5
+    assert np.median(abs(snapshots.pump_a.values - needed)[on_mark]) < 0.02
 
 
 def basin(days, **tables):

@@ -49,6 +49,8 @@ class Corners(NamedTuple):
     distances: Floats  #: (nodes, ways)
     gains: Floats  #: (nodes, ways, processes): the rates there, less those at the iterate
     jumps: Floats  #: how far the step in the rates at each corner would move its tracer
+    sides: Floats  #: (nodes, 2, ways): the distances just short of the end, and just beyond it
+    shares: Floats  #: (nodes, ways): of the far side in the rates there. NaN if it has no end
 
 
 class Search(NamedTuple):
@@ -70,7 +72,9 @@ class Search(NamedTuple):
         for ways, chords in self._rounds(wanted):
             cells, tracers = ways[:2]
             ends = (self._bisect(node, ways) for node in self.nodes)
-            distances, gains, slopes, steepness, jumps = map(np.array, zip(*ends, strict=True))
+            distances, gains, slopes, steepness, jumps, sides, shares = map(
+                np.array, zip(*ends, strict=True)
+            )
             moves = _largest_moves(cells, gains, self.change, self.reach, self.weights)
             smooth = _UNHEEDED + _SMOOTH * abs(distances) * self.weights[tracers]
             touches = np.asarray((moves > smooth[:, :, None]).any(axis=0))
@@ -84,7 +88,8 @@ class Search(NamedTuple):
             ways.slopes[steep] = slopes[steepness.argmin(axis=0), np.arange(len(cells))][steep]
             jumps = np.where(steepness > _SHARP * chords, jumps, 0.0).max(axis=0)
             ways = Ways._make(values[kept] for values in ways)
-            found.append(Corners(ways, distances[:, kept], gains[:, kept], jumps[kept]))
+            at_ends = distances[:, kept], gains[:, kept], jumps[kept]
+            found.append(Corners(ways, *at_ends, sides[:, :, kept], shares[:, kept]))
         return found
 
     def _rounds(self, wanted: Flags) -> Iterator[tuple[Ways, Floats]]:
@@ -116,7 +121,10 @@ class Search(NamedTuple):
             left = left[along < _ALONG * self.weights[tracers[leader]]]
 
     def _bisect(self, node: Node, ways: Ways) -> tuple[Floats, ...]:
-        """Return distances, gains, slopes, steepness and jumps. With no end, go the whole push."""
+        """Return one node's part of `Corners`, with slopes and steepness after the gains.
+
+        With no end, go the whole push.
+        """
         (laws, y, rates, pushes), (cells, tracers, directions, _) = node, ways
         push = pushes[cells, tracers]
         whole, per_push = push[:, None] * directions, 1 / np.where(abs(push) > 1e-290, push, np.inf)
@@ -142,7 +150,8 @@ class Search(NamedTuple):
         share, width, jump = -short / rise, ends[1] - ends[0], gains[1] - gains[0]
         distances, slopes = (ends[0] + share * width) * push, jump * (per_push / width)[:, None]
         gained = gains[0] + share[:, None] * jump
-        return distances, gained, slopes, rise / width - 1, (rise - width) * abs(push)
+        sides = ends * push, np.where(ended, share, np.nan)
+        return distances, gained, slopes, rise / width - 1, (rise - width) * abs(push), *sides
 
 
 @kernel

@@ -78,6 +78,7 @@ class Sliding:
         self._ranks, self._change = rates.ranks, rates.parties.change
         self._states = stages.states.reshape(-1, *rates.shape)
         self.jumps, self.met = np.empty(0), False
+        self._last: tuple[Floats, list[Corners]] = self._states, []
 
     def watch(self, laws: Sequence[Laws], length: float, weights: Floats, empty: Flags) -> None:
         """Note in ``met`` whether any cell runs into a corner, and change nothing."""
@@ -107,7 +108,8 @@ class Sliding:
         rates = [transfers.processes for transfers in self._at_nodes]
         moved, gains = np.zeros_like(self._states), np.zeros((len(rates), *rates[0].shape))
         aside, self.jumps = np.zeros((2, *capacity.shape))
-        for (cells, _, directions, _), distances, gain, jumps in found:
+        self._last = self._states.copy(), found
+        for (cells, _, directions, _), distances, gain, jumps, *_ in found:
             self.jumps[cells] += jumps[:, None] / self._rule.gamma * directions
             moved[:, cells] += distances[:, :, None] * directions
             gains[:, cells] += gain
@@ -120,6 +122,21 @@ class Sliding:
             rates[node] += gain
             tendency = np.einsum("cp,pk->ck", gain, self._change) / capacity
             self._stages.rates[node] += tendency.reshape(-1)
+
+    def blend(self, node: int, diagnose: Callable[[Floats], Floats], values: Floats) -> None:
+        """Give the cells that slid at a node the values between the two sides of their corners."""
+        iterates, found = self._last
+        y, unmet = iterates[node], np.ones(len(values), bool)
+        plain = diagnose(y)
+        for corners in found:
+            ended = np.isfinite(corners.shares[node])
+            cells, far = corners.ways.cells[ended], corners.shares[node, ended, None]
+            first = cells[unmet[cells]]
+            values[first], unmet[first] = plain[first], False
+            for distances, share in zip(corners.sides[node], (1 - far, far), strict=True):
+                there = y.copy()
+                there[cells] += (distances[:, None] * corners.ways.directions)[ended]
+                values[cells] += share * (diagnose(np.maximum(there, 0.0)) - plain)[cells]
 
     def _search(
         self, laws: Sequence[Laws], length: float, weights: Floats, empty: Flags

@@ -5,7 +5,7 @@ a bound kernel. The methods here are what is not, and run only in oceans or step
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -122,6 +122,15 @@ class OceanSystem:
         outcome.integrating()
         outcome.weighting()
         return outcome.y.copy()
+
+    def diagnose(self, names: Sequence[str], time: float, y: Floats, node: int | None) -> Floats:
+        """Return (cells, names). Give the node, if this is the state at one of the last step."""
+        diagnose = partial(self.ecosystem.diagnose, names, self.surroundings(time))
+        values = diagnose(y)
+        if node is not None and self._attempt.slides:
+            with self.ecosystem.totals_held():
+                self.sliding.blend(node, diagnose, values)
+        return values
 
     def _bind(self) -> OceanStep:
         stages, shared, ecosystem, norm = self.stages, self._shared, self.ecosystem, self.error_norm

@@ -33,8 +33,9 @@ class RunningMeans:
         weighted = self._weighted & self.sums.keys()
         for name in weighted if begin > since else ():
             self.sums[name] *= self.sums["cell_volume"] / (begin - since)
-        for weight, (time, y) in zip(length * rule.weights[-1], nodes, strict=True):
-            values = cell_values(self._simulation, time, y)
+        for node, (time, y) in enumerate(nodes):
+            weight = length * rule.weights[-1, node]
+            values = cell_values(self._simulation, time, y, node)
             for name, total in self.sums.items():
                 total += (
                     weight * values[name] * (values["cell_volume"] if name in weighted else 1.0)

@@ -44,13 +44,18 @@ def describe(simulation: Simulation, all_tracers: bool = False) -> list[Quantity
     return quantities
 
 
-def cell_values(simulation: Simulation, time: float, y: Floats) -> dict[str, Floats]:
-    """Return the tracers, the diagnostics and the volume, each with a value for every cell."""
+def cell_values(
+    simulation: Simulation, time: float, y: Floats, node: int | None = None
+) -> dict[str, Floats]:
+    """Return the tracers, the diagnostics and the volume, each with a value for every cell.
+
+    ``node`` is as in `OceanSystem.diagnose`.
+    """
     ecosystem, system, mesh = simulation.ecosystem, simulation.system, simulation.mesh
     y = y.reshape(system.shape)
     values = dict(zip(ecosystem.tracers, ecosystem.stoichiometry.to_tracers(y).T, strict=True))
     if names := simulation.diagnostics:
-        values |= zip(names, ecosystem.diagnose(names, system.surroundings(time), y).T, strict=True)
+        values |= zip(names, system.diagnose(names, time, y, node).T, strict=True)
     values["cell_volume"] = mesh.area[mesh.column] * system.flow.thickness.at(time)
     return values
 

@@ -139,7 +139,7 @@ class Recorder:
 
     def _present(self) -> dict[str, Floats]:
         simulation, integrator = self._simulation, self._simulation.integrator
-        return placed(simulation, cell_values(simulation, integrator.time, integrator.y))
+        return placed(simulation, cell_values(simulation, integrator.time, integrator.y, -1))
 
     def _add(
         self, kind: str, every: Any, key: str, view: View, quantities: Sequence[Quantity]
