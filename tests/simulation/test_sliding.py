@@ -78,6 +78,50 @@ def test_cells_at_their_largest_quota_do_not_hold_the_step_down(power, mixing):
     assert found[:, :2].sum() == pytest.approx(10.1 * levels, rel=1e-12)
 
 
+def reaching_beyond_a_cell(how):
+    """The quota model with a sharp limit, which the parameter ``ramp`` rounds."""
+    model = quota_model(0.0)
+    model.parameter("ramp", 1e-300, "1", "Room over which uptake falls")
+
+    def uptake(nutrient, stored, carbon, ramp):
+        room = max(0.2 - stored / carbon, 0.0)
+        return 0.6 * carbon * nutrient / (nutrient + 1) * min(room / ramp, 1.0)
+
+    model.replace(uptake)
+    if how == "reservoir":
+        model.reservoir("air", "mmol", elements={"N": 1}, initial=0)
+        model.replace("uptake", produces={"stored": 0.7, "air": 0.3})
+
+        @model.process("air", "nutrient", where="surface")
+        def rain(air):
+            return 0.1 * air
+    elif how == "spread":
+        model.replace("leak", spread=lambda depth: max(depth, 10) ** -0.86)
+    else:
+
+        @model.integral("mmol m-2", over=how)
+        def crowd(carbon):
+            return carbon
+
+        @model.process("carbon", None, loses="C")
+        def crowding(carbon, crowd):
+            return 1e-3 * crowd * carbon
+
+    return model
+
+
+@pytest.mark.parametrize("how", ["reservoir", "spread", "ocean"])
+def test_a_model_that_reaches_beyond_a_cell_slides_too(how):
+    def case(time, **parameters):
+        ocean = {"depth": 80, "levels": 8, "vertical_diffusivity": 1e-4}
+        tables = {"name": model, "parameters": parameters}
+        return pk.Case(ocean=ocean, model=tables, time={"duration": "5 d", **time})
+
+    model = reaching_beyond_a_cell(how)
+    rounded = finish(case({"rtol": 1e-6}, ramp=2e-5), 20_000)
+    assert error(finish(case({}), 500), rounded) < 1e-3
+
+
 def tanks(days, time, **tables):
     """Two pumps, each of which runs under a mark that at times outruns both it and the drain."""
     model = pk.Model("tanks")

@@ -64,11 +64,13 @@ class Search(NamedTuple):
     change: Floats  #: (processes, unknowns)
     reach: Floats  #: (cells, unknowns): the length of that step, over the capacity
     weights: Floats  #: one over the tolerance of each unknown
+    barred: list[int]  #: processes that deliver to other cells, so that no corner may touch them
 
     def corners(self, wanted: Flags) -> list[Corners]:
         """Search these cells. Several corners in one must leave each other's processes alone."""
         found = []
         touched, owned = np.zeros((2, *self.nodes[0].rates.shape), bool)
+        owned[:, self.barred] = True
         for ways, chords in self._rounds(wanted):
             cells, tracers = ways[:2]
             ends = (self._bisect(node, ways) for node in self.nodes)

@@ -157,9 +157,8 @@ class OceanIntegrator:
         if isinstance(self.control, FixedSteps) and state.time == stop:
             # Each step is tried in half as many parts as the last, so a cycle splits the same ones.
             state.length, state.ceiling = max(planned, 2 * state.taken), math.inf
-        if system.ecosystem.cellwise:
-            worth = system.sliding.worth(slides, system.error_norm) if looks else 0.0
-            self._spells.note(worth, state.streak)
+        worth = system.sliding.worth(slides, system.error_norm) if looks else 0.0
+        self._spells.note(worth, state.streak)
         self.before, self._y = self._y, self._stages.y.copy()
         self._fits.check(state.time, self._y)
         if self._history:

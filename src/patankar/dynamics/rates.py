@@ -124,6 +124,7 @@ class OceanRates:
 
         def rates(around: Surroundings) -> bool:
             fault[0], valid = 0, ecosystem.rates(around, y, out)
+            conditions.totals = ecosystem.totals()
             return valid & (not self.speeds_vary or ecosystem.speeds(around, y, speeds))
 
         def steady_speeds(around: Surroundings) -> bool:
@@ -164,6 +165,7 @@ class Conditions:
         self.moment = moment = rates.transport.following(instant)
         speeds = np.empty(rates.shape) if rates.speeds_vary else rates.speeds
         moment.motion = moment.motion._replace(speeds=speeds)
+        self.totals: Floats | None = None  #: the sums over the ocean that the laws last saw here
         self.crossing = Crossing(*np.zeros((3, len(rates.exchanges.unknown))))
         if rates.ecosystem.self_contained:
             mesh, follow = rates.mesh, instant.follow

@@ -76,6 +76,7 @@ class Sliding:
         self._rule, self._stages, self._at_nodes = rule, stages, at_nodes
         self._capacities, self._stiffness = capacities, stiffness
         self._ranks, self._change = rates.ranks, rates.parties.change
+        self._spread = list(rates.ecosystem.arrivals.values())
         self._states = stages.states.reshape(-1, *rates.shape)
         self.jumps, self.met = np.empty(0), False
         self._last: tuple[Floats, list[Corners]] = self._states, []
@@ -146,7 +147,7 @@ class Sliding:
         rates = [transfers.processes for transfers in self._at_nodes]
         nodes = list(map(Node, laws, self._states, rates, self._pushes(length)))
         reach = self._rule.gamma * length / capacity
-        return Search(nodes, self._change, reach, weights).corners(wanted)
+        return Search(nodes, self._change, reach, weights, self._spread).corners(wanted)
 
     def _pushes(self, length: float) -> Floats:
         """Return the shift, times what the rates at each node exceed those that its state needs."""

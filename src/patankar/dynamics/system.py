@@ -251,10 +251,14 @@ class OceanSystem:
     def _laws(self, node: int, y: Floats, out: Floats) -> bool:
         """Fill in the rates at a state that is only tried, and say whether they are valid."""
         try:
-            with self.ecosystem.totals_held():
-                return self.ecosystem.rates(self._conditions[node].around, y, out)
+            with self.ecosystem.totals_held(self._conditions[node].totals):
+                valid = self.ecosystem.rates(self._conditions[node].around, y, out)
         except (ArithmeticError, ValueError):
             return False
+        if arrivals := list(self.ecosystem.arrivals):
+            # These depend on other cells, and the solve takes that into account.
+            out[:, arrivals] = self.at_nodes[node].processes[:, arrivals]
+        return valid
 
     def _slide(self) -> None:
         laws = [partial(self._laws, node) for node in range(len(self.at_nodes))]
@@ -268,7 +272,7 @@ class OceanSystem:
     def _linearise(self, nearby: Floats | None = None) -> None:
         """Take slopes at the state of a node, or at one nearby if its rates are valid."""
         attempt, ecosystem = self._attempt, self.ecosystem
-        laws, arrivals = partial(self._laws, attempt.node), list(ecosystem.arrivals)
+        laws = partial(self._laws, attempt.node)
         y = self.stages.states[attempt.node].reshape(self.shape)
         base, weight = self.at_nodes[attempt.node].processes, None
         if self._exhaustion.count[0]:
@@ -282,8 +286,6 @@ class OceanSystem:
                 return False
             if weight is not None:  # A rate that has a weight has it in its slopes too.
                 out[:] = base + (out - base) * weight
-            if arrivals:  # These depend on other cells, and the solve takes that into account.
-                out[:, arrivals] = base[:, arrivals]
             return True
 
         doubts = ecosystem.jumps and attempt.follows_failure and attempt.failures == 1

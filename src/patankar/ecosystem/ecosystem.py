@@ -18,7 +18,7 @@ from patankar.ecosystem.compile.program import TIME, Term
 from patankar.ecosystem.lowering import ATTENUATION_DEPTH, Check, Lowering
 from patankar.ecosystem.lowering import Light as Light
 from patankar.ecosystem.model import Model
-from patankar.ecosystem.records import DATE, DAY, GEOGRAPHY, Forcing, Integral, parameters_of
+from patankar.ecosystem.records import DATE, DAY, GEOGRAPHY, Forcing, parameters_of
 from patankar.ecosystem.stoichiometry import Stoichiometry
 from patankar.errors import InputError
 
@@ -77,8 +77,7 @@ class Ecosystem:
     uses_date = False
     #: whether the laws are one kernel, which needs no sum over the ocean made for it
     self_contained = False
-    #: whether the tracers of a cell act on other cells only by shade: through no sum, and no speed
-    cellwise = False
+    has_totals = False
 
     def __init__(
         self,
@@ -105,7 +104,8 @@ class Ecosystem:
         self._speeds = self._speed_request()
         self._numbers = np.array(list(self._program.numbers.values()), float)
         self._loops: dict[Request, tuple[Loop, list[list[str]]]] = {}
-        self._totals_held, self.self_contained = False, not self._program.totals
+        self._totals_held, self.has_totals = False, bool(self._program.totals)
+        self.self_contained = not self.has_totals
 
         asked = self._program.needs(self.speed_laws.values(), through="ocean")
         self.has_speed_laws = bool(self.speed_laws)
@@ -113,9 +113,6 @@ class Ecosystem:
             name == TIME or name in self._program.tracers for name in asked
         )
         self.speed_forcings = [name for name in asked if name in self._program.forcings]
-        summed = any(isinstance(model._laws.get(name), Integral) for name in self._needs(()))
-        self.cellwise = self.self_contained and not (summed or self.arrivals or table.reservoirs)
-        self.cellwise &= not any(name in self._program.tracers for name in asked)
         self.uses_time = TIME in self._needs(())
         self.uses_date = DATE in self.forcings()
 
@@ -153,9 +150,15 @@ class Ecosystem:
             self._run(Request(tuple(names)), around, y, out)
         return out
 
+    def totals(self) -> Floats | None:
+        """Return the sums over the ocean as they last were, if there are any."""
+        return self._numbers.copy() if self.has_totals else None
+
     @contextmanager
-    def totals_held(self) -> Iterator[None]:
-        """Keep sums over the ocean as they last were, so that ranks need not act together."""
+    def totals_held(self, totals: Floats | None = None) -> Iterator[None]:
+        """Keep them so, or as they once were, so that ranks need not act together."""
+        if totals is not None:
+            self._numbers[:] = totals
         before, self._totals_held = self._totals_held, True
         try:
             yield

@@ -24,7 +24,7 @@ from patankar.errors import InputError
 class FabmEcosystem(Ecosystem):
     """``given`` names the forcings that the case has, which take the place of those filled in."""
 
-    reversible = jumps = cellwise = True
+    reversible = jumps = True
 
     def __init__(
         self, path: Path, parameters: Mapping[str, float], light: Light, given: Collection[str] = ()
