@@ -61,7 +61,11 @@ def main(other: Path, jobs: list[str], folder: Path) -> None:
             if job == "compiling":
                 empty = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"), str(folder / name))
                 short = '{"time.duration": "1 h"}'
-                times[name] = seconds(source, "elements", output, short, **empty)
+                first, second = (
+                    seconds(source, "elements", output, short, **empty) for _ in range(2)
+                )
+                print(f"{name}: a first run of 1 h takes {first:.1f} s, and the next {second:.1f}")
+                times[name] = first - second
             else:
                 # A column's step is compiled only for a long run.
                 warm = "150 d" if job == "north_sea" else "2 d"

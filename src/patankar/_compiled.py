@@ -1,14 +1,15 @@
 """Mark functions for numba to compile, each kind with its options."""
 
-import gc
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
 from numba.extending import register_jitable
 
 from patankar._machine_code import kept_on_disk
+from patankar._quick_compiling import listen
+
+listen()
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -41,24 +42,3 @@ def inlined(function: Function) -> Function:
     """Like `jitable`, for a piece of an inner loop, which must cost no call and make no array."""
     options: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "_nrt": False}
     return cast(Function, register_jitable(**options, **QUICKLY)(function))
-
-
-class _NoCollection(event.Listener):  # type: ignore[misc]
-    """numba makes millions of objects that last, and the collector would keep searching them."""
-
-    def __init__(self) -> None:
-        self._paused: list[bool] = []
-
-    def on_start(self, happening: Any) -> None:
-        dispatcher = happening.data["dispatcher"]
-        ours = str(dispatcher.py_func.__module__).startswith("patankar")
-        self._paused.append(ours and gc.isenabled())
-        if ours:
-            gc.disable()
-
-    def on_end(self, happening: Any) -> None:
-        if self._paused and self._paused.pop():
-            gc.enable()
-
-
-event.register("numba:compile", _NoCollection())
