@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,28 @@ class Problem:
         given = self.production, (0, self.end), self.y0
         return pk.solve_pds(*given, t_eval=[self.end], **self.edges(), **options)
 
+    def as_fluxes(self) -> Callable[..., pk.Solution]:
+        """Return a `solve` for the same system, as one net flux for each face."""
+        size, faces = len(self.y0), np.arange(len(self.donors) // 2, dtype=np.int32)
+        places, signs = (
+            (np.tile(faces, 2), self.donors.astype(np.int32)),
+            np.repeat([1, -1], len(faces)),
+        )
+        gradient = sparse.csr_array((signs * self.constants, places), (len(faces), size))
+        divergence = sparse.csr_array((-signs, places), gradient.shape).T
+        table, local = self.in_cells()
+
+        def rates(t: float, y: Floats) -> Floats:
+            flux = gradient @ (y if self.power == 1 else y * y)
+            return np.concatenate([flux, *local(t, y)]) if table else flux
+
+        given = sparse.hstack([divergence, *table], "csc"), rates, (0, self.end), self.y0
+        return partial(pk.solve_reactions, *given, signed=True, t_eval=[self.end])
+
+    def in_cells(self) -> tuple[list[Any], Function]:
+        """Return the stoichiometry and the rates of what happens within cells."""
+        return [], lambda t, y: []
+
     def production(self, t: float, y: Floats) -> Any:
         flux = self.constants * (y if self.power == 1 else y * y)[self.donors]
         return sparse.coo_array((flux, self.places), self.shape)
@@ -54,6 +77,9 @@ class Problem:
 class Fisher(Problem):
     def edges(self) -> dict[str, Function]:
         return {"source": lambda t, y: y * (1 - y)}
+
+    def in_cells(self) -> tuple[list[Any], Function]:
+        return [sparse.eye_array(len(self.y0))], lambda t, y: [y * (1 - y)]
 
     def for_rivals(self) -> tuple[Function, Function]:
         spread, matrix = super().for_rivals()
@@ -80,6 +106,14 @@ class GrayScott(Problem):
 
     def edges(self) -> dict[str, Function]:
         return {"source": lambda t, y: self.inflow, "sink": lambda t, y: self.washout * y}
+
+    def in_cells(self) -> tuple[list[Any], Function]:
+        def rates(t: float, y: Floats) -> list[Floats]:
+            u, v = y.reshape(2, -1)
+            return [u * v * v, self.inflow - self.washout * y]
+
+        cells = sparse.eye_array(len(self.y0) // 2)
+        return [sparse.vstack([-cells, cells]), sparse.eye_array(len(self.y0))], rates
 
     def for_rivals(self) -> tuple[Function, Function]:
         linear = super().for_rivals()[1](0, self.y0) - sparse.diags_array(self.washout)

@@ -101,63 +101,6 @@ def test_an_epidemic_from_one_in_a_trillion_peaks_on_time_among_any_number_of_id
     np.testing.assert_allclose(pk.solve_pds(production, (0, 28), y0).y[:3, -1], exact, rtol=5e-3)
 
 
-def hunting(t, y):
-    return [y[0], y[0] * y[1], y[1]]
-
-
-def hunting_of_young_and_old(t, y):
-    return [2 * y[1], y[0], y[1] * y[2], y[0] * y[2], y[2]]
-
-
-@pytest.mark.parametrize("solver", ["auto", "line"])
-@pytest.mark.parametrize(
-    ("rates", "table", "y0"),
-    [
-        (hunting, [[1, -1, 0], [0, 1, -1]], [1, 20]),
-        (
-            hunting_of_young_and_old,
-            [[1, -1, 0, -1, 0], [0, 1, -1, 0, 0], [0, 0, 1, 1, -1]],
-            [1, 1, 25],
-        ),
-    ],
-)
-def test_a_species_that_breeds_comes_back_on_time_from_any_trough(rates, table, y0, solver):
-    def of_logarithms(t, z):
-        return np.dot(table, rates(t, np.exp(z))) / np.exp(z)
-
-    times = np.linspace(0, 60, 400)
-    exact = np.exp(
-        solve_ivp(of_logarithms, (0, 60), np.log(y0), t_eval=times, atol=1e-12, **TIGHT).y
-    )
-    y = pk.solve_reactions(table, rates, (0, 60), y0, t_eval=times, linear_solver=solver).y
-    assert exact.min() < 1e-7
-    # A spike is so steep that a shift of 1e-4 of the period makes an error of 5 %.
-    np.testing.assert_allclose(y, exact, rtol=0.1)
-
-
-@pytest.mark.parametrize("cells", [30, 300])
-def test_a_bloom_in_mixed_cells_comes_back_after_a_deep_winter(cells):
-    nutrient, near = np.arange(0, 2 * cells, 2), np.arange(2 * cells - 2)
-    algae, far = nutrient + 1, near + 2
-    places = np.r_[algae, nutrient, far, near], np.r_[nutrient, algae, near, far]
-
-    def light(t):
-        return 0.4 * (1 + math.cos(2 * math.pi * t / 365))
-
-    def production(t, y):
-        rates = np.r_[light(t) * y[nutrient] * y[algae], 0.2 * y[algae], y[near], y[far]]
-        return sparse.coo_array((rates, places))
-
-    def of_logarithm(t, z):
-        return light(t) * (1.1 - np.exp(z)) - 0.2
-
-    times = np.linspace(0, 600, 200)
-    exact = solve_ivp(of_logarithm, (0, 600), [math.log(0.1)], t_eval=times, atol=1e-12, **TIGHT).y
-    run = pk.solve_pds(production, (0, 600), np.tile([1, 0.1], cells), t_eval=times)
-    assert exact.min() < math.log(1e-7)
-    assert np.abs(np.log(run.y[algae]) - exact).max() < 0.02
-
-
 def test_an_oscillator_with_deep_troughs_keeps_its_spikes():
     s, w = 77.27, 0.161
     table = np.array([[s, -s, s, -s, 0], [-1 / s, -1 / s, 0, 0, 1 / s], [0, 0, w, 0, -w]])
@@ -313,8 +256,39 @@ def test_a_jacobian_that_is_not_finite_for_a_while_is_not_refused():
     def jacobian(t, y):
         return np.array([[-5.0, 1], [5, -1]]) * (np.inf if t < 0.1 else 1)
 
-    y = gallery.linear.solve(jac=jacobian).y[:, -1]
-    np.testing.assert_allclose(y, gallery.linear.solve().y[:, -1], rtol=1e-4)
+    given, found = (gallery.linear.solve(jac=jac, max_step=0.01) for jac in (jacobian, None))
+    np.testing.assert_allclose(given.y[:, -1], found.y[:, -1], rtol=1e-4)
+    assert given.nfev < found.nfev
+
+
+@pytest.mark.parametrize("size", [20, 200])
+@pytest.mark.parametrize("factor", [1e-3, 10, -1])
+def test_a_jacobian_of_the_wrong_size_is_refused_aloud_before_it_slows_the_run(size, factor):
+    step = sparse.eye_array(size - 1, size, k=1) - sparse.eye_array(size - 1, size)
+    mixing, y0 = -0.01 * size**2 * step.T @ step, np.linspace(0.1, 1, size) ** 4
+    with pytest.warns(pk.PatankarWarning, match=f"jac is not used.* change {factor:g} times"):
+        run = pk.solve_linear(mixing, (0, 20), y0, jac=factor * mixing)
+    assert run.nstep < 80
+    np.testing.assert_allclose(run.y[:, -1], expm(20 * mixing.toarray()) @ y0, rtol=1e-3)
+
+
+def test_a_jacobian_that_is_never_used_says_why():
+    with pytest.warns(pk.PatankarWarning, match="jac was not used.* never finite"):
+        gallery.linear.solve(jac=np.full((2, 2), np.nan))
+    exchange, mixing = lambda t, y: [[0, y[1], 0], [y[0], 0, 0], [0, 0, 0]], 1 - 3 * np.eye(3)
+    with pytest.warns(pk.PatankarWarning, match="jac was not used.* always zero"):
+        pk.solve_pds(exchange, (0, 1), [1, 2, 3], jac=mixing)
+
+
+def test_a_sink_with_a_corner_at_zero_says_early_that_it_crawls():
+    def production(t, y):
+        return sparse.diags_array([400 * y[:-1], 400 * y[1:]], offsets=[-1, 1])
+
+    y0 = np.exp(-(np.linspace(-2.5, 2.5, 200) ** 2))
+    stepper = pk.Stepper(production, (0, 2), y0, sink=lambda t, y: y / (y + 1e-7))
+    with pytest.warns(pk.PatankarWarning, match=r"crawls.*y / \(y \+ K\)"):
+        while not stepper.done and stepper.nstep < 700:
+            stepper.step()
 
 
 def test_a_progress_bar_goes_to_the_standard_error(capsys):

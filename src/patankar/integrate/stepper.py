@@ -226,7 +226,7 @@ class Stepper:
         if isinstance(integrator, NetworkIntegrator) and integrator.nodes < self._nodes:
             self.method, self._nodes = MPDeC(2 * integrator.nodes - 1), integrator.nodes
         if self._watch:
-            self._watch.look(self.nstep, self.t, integrator.state.longest, integrator.strain)
+            self._watch.look(self.nstep, integrator.state, integrator.strain)
 
     def _start(
         self,

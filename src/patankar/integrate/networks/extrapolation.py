@@ -76,6 +76,7 @@ class ExtrapolatingSystem:
         return found
 
     def accept(self, y: Floats) -> None:
+        self._system.accept(y)
         if self._corrections == 2:
             self._contraction = self._state.contraction
         self._rows[[0, -1]] = self._rows[[-1, 0]]

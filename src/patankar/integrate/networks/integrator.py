@@ -1,6 +1,7 @@
 """Put together the parts that step a user's rates by deferred correction, and run them."""
 
 import ctypes
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -11,7 +12,7 @@ from scipy import sparse
 from patankar._arrays import Floats
 from patankar._compiling import compiling_shown
 from patankar._portable import as_record, quick_view, whole_program
-from patankar.errors import InputError, IntegrationError
+from patankar.errors import InputError, IntegrationError, PatankarWarning
 from patankar.integrate.advance import ACCEPTED, NO_VALID_RATE, restart, too_short
 from patankar.integrate.callbacks import Callback, PatternGrewError, Rates, bad_rate
 from patankar.integrate.collocation import radau
@@ -20,11 +21,12 @@ from patankar.integrate.corrections import Stages
 from patankar.integrate.networks import sparsity
 from patankar.integrate.networks.dense_output import interpolate, last_piece
 from patankar.integrate.networks.extrapolation import ExtrapolatingSystem
+from patankar.integrate.networks.invasion import InvasionTest
 from patankar.integrate.networks.jacobian import RateJacobian
 from patankar.integrate.networks.large import SparseSolver
 from patankar.integrate.networks.march import Cursor, Run, march
 from patankar.integrate.networks.recurrence import Forcing
-from patankar.integrate.networks.scale import Scale, rescale
+from patankar.integrate.networks.scale import LOST, Scale, rescale, start_from
 from patankar.integrate.networks.small import Bridge, DenseSolver
 from patankar.integrate.networks.sources import PythonSource
 from patankar.integrate.networks.system import NetworkSystem, Notes
@@ -79,11 +81,13 @@ class NetworkIntegrator:
         self._records: list[Any] = [as_record(part) if self.is_small else part for part in parts]
         views: list[Any] = [quick_view(part) if self.is_small else part for part in self._records]
         self.state, _, self.cursor, self.work, self._notes = views
+        self._source.state = self.state
         self._use_nodes(nodes, y)
         #: Whether it may go down to two nodes, where more need too many corrections.
         self.may_lower_order = False
         self._run: Run | None = None
         self._doubt, self._excess, self._solves = _FIRST_DOUBT, 0.0, 0
+        self._invasion, self._warned = InvasionTest(), False
         if self.is_small:
             self._first = [(view, bytes(view)) for view in views]
             self._build_small()
@@ -111,7 +115,7 @@ class NetworkIntegrator:
             ctypes.memmove(ctypes.byref(view), first, len(first))
         self._stages.y[:], self._stages.curves[:], self._rates.args = y, 0.0, args
         self._run.system.empty[:] = False
-        self._run.system.scale.start_from(y)
+        start_from(self._run.system.scale, y)
         if self._bridge.compiled:
             self._bridge.args[:] = args
 
@@ -128,6 +132,10 @@ class NetworkIntegrator:
             outcome = self._march_large(times, states)
         if self._source.fatal or outcome != ACCEPTED:
             raise self._failure(outcome)
+        if self._census.lost and not self._warned:
+            self._warn_of_lost_breeder()
+        if self.state.time >= cursor.span_end:
+            self._source.warn_if_never_used()
 
     def last_step(self, keep: bool) -> Callable[[float], Floats]:
         """Return the state within the last step as a function of time. ``keep`` makes it last."""
@@ -170,7 +178,7 @@ class NetworkIntegrator:
             self.state.length /= 2
 
     def _march_large(self, times: Floats, states: Floats) -> int:
-        if self.may_lower_order:
+        if self.may_lower_order and not (self._run and self._census.breeders):
             self._review_order()
         while True:
             try:
@@ -181,6 +189,8 @@ class NetworkIntegrator:
                     self._build_large(self._run.system.slopes)
                 assert self._run is not None and isinstance(self._run.system.solver, SparseSolver)
                 self.state.least_growth = self._run.system.solver.matrix.least_growth
+                time, left = max(self.time, self.state.earliest), self.cursor.span_end - self.time
+                self._invasion.review(self._run.system, time, self._stages.y, left)
                 outcome = march(self._run, times, states)
                 if self.work.steps == 1 and self.state.error < _FAR_TOO_SHORT:
                     self.state.length *= 2
@@ -236,12 +246,26 @@ class NetworkIntegrator:
         records = work, notes, len(self._rule.weights)
         system: Any = NetworkSystem.of(network, source, solver, slopes, scale, *records)
         self._source.attach(network, system.gross[0], self.is_small)
+        self._census = quick_view(scale.census)
         if not self.is_small:
             # Extrapolation through more knots makes more of what a solve has left.
             solver.matrix.residual = 0.04 if self.nodes < 3 else 0.012
             given = self._rule, self._stages, state, solver.matrix.add_product
             system = ExtrapolatingSystem(system, *given)
         self._run = Run(system, self._rule, self._stages, state, forcing, cursor)
+
+    def _warn_of_lost_breeder(self) -> None:
+        assert self._run is not None
+        scale = self._run.system.scale
+        for i in np.flatnonzero((scale.fate == LOST) & scale.breeder)[:1]:
+            self._warned = True
+            warnings.warn(
+                f"y[{i}] sank far under the default atol before it was seen to breed, near "
+                f"t = {self.time:.6g}, so it may grow back at the wrong time. Give atol=0, or an "
+                "atol under its lowest value.",
+                PatankarWarning,
+                stacklevel=2,
+            )
 
     def _failure(self, outcome: int) -> BaseException:
         source, notes = self._source, self._notes

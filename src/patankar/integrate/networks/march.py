@@ -4,18 +4,23 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from patankar._arrays import Floats
-from patankar._portable import portable
+from patankar._portable import loop, portable
 from patankar.integrate.advance import ACCEPTED, take_step
 from patankar.integrate.collocation import Collocation
 from patankar.integrate.control import StepState
 from patankar.integrate.corrections import INVALID, Stages
 from patankar.integrate.networks.dense_output import interpolate, last_piece
 from patankar.integrate.networks.recurrence import Forcing, next_pulse, observe
+from patankar.integrate.networks.scale import lift
 from patankar.integrate.networks.system import NetworkSystem, copy
 
 # A system at rest shows no time scale, and must not cross its span before its forcing begins.
 LONGEST_FIRST_SHARE = 1e-3
+# Times ahead are spread by the golden ratio, so that no period hides between them.
+_LOOKS, _GOLDEN = 4, 0.6180339887
 
 
 @dataclass
@@ -43,11 +48,14 @@ class Run(NamedTuple):
 def march(run: Run, times: Floats, states: Floats) -> int:
     """Step towards the stop, and return how the last step ended."""
     system, rule, stages, state, forcing, cursor = run
+    census = system.scale.census
     if not state.length:
         state.length = _first_length(run)
     for _ in range(cursor.most_steps):
         earliest = max(state.time, state.earliest)
         ahead = min(state.time + min(state.length, state.longest), cursor.stop)
+        if census.lost > 4 * census.looked:
+            _look_ahead(run, earliest)
         stop = min(next_pulse(system, forcing, earliest, ahead, stages.y), cursor.stop)
         outcome = take_step(system, rule, stages, state, stop, cursor.jump)
         if outcome != ACCEPTED:
@@ -71,6 +79,29 @@ def _first_length(run: Run) -> float:
         if size and speed:
             length = min(length, max(0.01 * size / speed, 1e-12 * length))
     return length
+
+
+@portable
+def _look_ahead(run: Run, now: float) -> None:
+    """See whether what has sunk under its floor will breed later, as algae do after a night."""
+    system, stages, census = run.system, run.stages, run.system.scale.census
+    census.looked, lifted, rates = census.lost, stages.result, system.rates
+    lift(system.scale, stages.y, lifted)
+    if not system.read_rates(now, lifted, rates[-2]):
+        return
+    for k in range(1, _LOOKS + 1):
+        time = now + (k * _GOLDEN % 1) * (run.cursor.stop - now)
+        if system.read_rates(time, lifted, rates[0]) and _differ(rates[0], rates[-2]):
+            system.linearise(np.int64(0), time, lifted)
+            run.state.stale = True
+
+
+@loop
+def _differ(a: Floats, b: Floats) -> bool:
+    count = 0
+    for k in range(len(a)):
+        count += a[k] != b[k]
+    return count > 0
 
 
 @portable

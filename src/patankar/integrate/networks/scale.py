@@ -3,7 +3,7 @@
 A change counts as its worst unknown does, so nothing idle dilutes it. Without an ``atol``, each
 unknown belongs to a group, whose values set the floor below which only absolute error matters. A
 species is a group of its own, however scarce. The cells of a field are one group, but
-those among them that breed have no floor above the largest of them.
+those among them that breed have a floor far under the largest of them.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ import numpy as np
 
 from patankar._arrays import Flags, Floats, Indices
 from patankar._compiled import inlined, kernel
-from patankar._portable import as_record, loop, quick_view
+from patankar._portable import as_record, loop
 from patankar.integrate.control import Tolerance
 from patankar.integrate.network import Network
 
@@ -25,13 +25,28 @@ _IF_EMPTY, _LEAST = 1e-5, 1e-18
 _MOST_SPECIES = 50
 # A part of a field is one itself, if it has this share of the cells and is set off by this ratio.
 _LEAST_PART, _GAP = 0.05, 1e3
+# A cell that breeds is followed into a trough down to this share of the largest that does.
+_TROUGH = 1e-16
+# At the edge of a front a cell rises twice as fast as it breeds, and further ahead faster still.
+_FILLED = 8.0
+# What has become of an unknown. One that has been near its floor has later fallen if it is known to
+# breed, and otherwise it may be `LOST`.
+_UNSEEN, _SEEN, _FALLEN, LOST = range(4)
+_MOST_STAGES = 64
 
 
 @dataclass
-class _Largest:
-    accepted: float = 0.0
+class Census:
+    accepted: float = 0.0  #: the largest value
     tried: float = 0.0  #: stands in while nothing at all has been accepted
-    breeders: float = 0.0  #: how many cells of fields breed
+    suspects: int = 0  #: how many cells of fields may breed
+    breeders: int = 0  #: how many do
+    lost: int = 0
+    looked: int = 0  #: how many were lost at the last look ahead
+    length: float = 0.0  #: of the present step
+    suspected: float = 0.0  #: the time at which the last suspect was found
+    growth: float = 0.0  #: the fastest of a cell that breeds, when it is rare
+    depth: float = 1.0  #: the floor of one that has always been rare, as a share of the largest
 
 
 class Scale(NamedTuple):
@@ -45,11 +60,13 @@ class Scale(NamedTuple):
     least: Floats  #: as a share of the largest
     peak: Floats  #: and no less than makes the floor that the start sets
     present: Floats
-    largest: _Largest
+    census: Census
     breeds: Flags  #: whether a group can grow back from any trough, so that its peak sets no floor
     breeder: Flags  #: whether the unknown itself can
-    brood: Floats  #: (2, groups): how many of its members breed, and the largest of those
-    members: Indices
+    suspect: Flags
+    fate: Indices
+    brood: Floats  #: the largest member of each group that breeds
+    queue: Indices  #: room for a search
 
     @classmethod
     def of(cls, tolerance: Tolerance, network: Network, y: Floats) -> "Scale":
@@ -62,18 +79,27 @@ class Scale(NamedTuple):
         members = np.bincount(group, minlength=size)
         groups, is_field = np.flatnonzero(members).astype(np.uint32), (members > 1).astype(float)
         weight, floor, least, peak, present = np.zeros((5, size))
-        parts = group, groups, is_field, least, peak, present, as_record(_Largest())
-        breeds, breeder = np.zeros((2, size), bool)
-        broods = breeds, breeder, np.zeros((2, size)), members.astype(np.uint32)
-        return cls(rtol, atol, weight, floor, *parts, *broods).start_from(y)
+        parts = group, groups, is_field, least, peak, present, as_record(Census())
+        breeds, breeder, suspect = np.zeros((3, size), bool)
+        broods = breeds, breeder, suspect, np.zeros(size, np.uint8), np.zeros(size)
+        queue = np.zeros(_MOST_STAGES, np.uint32)
+        scale = cls(rtol, atol, weight, floor, *parts, *broods, queue)
+        start_from(scale, y)
+        return scale
 
-    def start_from(self, y: Floats) -> "Scale":
-        filled = (y > _LEAST * y.max(initial=0.0)) | (self.is_field > 0)
-        self.least[:], self.peak[:] = np.where(filled, _LEAST, _IF_EMPTY), 0.0
-        np.maximum.at(self.peak, self.group, y * (_OF_THE_START / _OF_THE_PEAK))
-        largest, self.breeds[:], self.breeder[:] = quick_view(self.largest), False, False
-        largest.accepted = largest.tried = largest.breeders = 0.0
-        return self
+
+@loop
+def start_from(scale: Scale, y: Floats) -> None:
+    """Forget any earlier run of these species, and take the floors that a first state sets."""
+    census, most = scale.census, 0.0
+    census.accepted, census.tried, census.lost, census.looked = 0.0, 0.0, 0, 0
+    for i in range(len(y)):
+        most, scale.peak[i], scale.fate[i] = max(most, y[i]), 0.0, _UNSEEN
+        scale.breeds[i] = scale.breeder[i] = False
+    for i in range(len(y)):
+        scale.least[i] = _LEAST if y[i] > _LEAST * most or scale.is_field[i] else _IF_EMPTY
+        g = scale.group[i]
+        scale.peak[g] = max(scale.peak[g], y[i] * (_OF_THE_START / _OF_THE_PEAK))
 
 
 @loop
@@ -83,71 +109,100 @@ def rescale(scale: Scale, y: Floats, reached: Floats) -> None:
         _given_floors(scale, y, reached)
     else:
         _default_floors(scale, y, reached)
-        if 0 < scale.largest.breeders < len(y):
-            _floors_of_breeders(scale, y)
     rtol, floor, weight = scale.rtol, scale.floor, scale.weight
     for i in range(np.uint64(len(y))):
         weight[i] = 1 / max(rtol[i] * (floor[i] + max(y[i], reached[i])), 1e-300)
+    if scale.census.breeders:
+        _follow_breeders(scale, y, reached)
+
+
+@loop
+def note_fates(scale: Scale, y: Floats) -> None:
+    """Note what has risen to near its floor in an accepted state, and what has then sunk."""
+    census, lost = scale.census, 0
+    for i in range(np.uint64(0 if len(scale.atol) else len(y))):
+        fate, floor = scale.fate[i], scale.floor[i]
+        seen = y[i] > 0.01 * floor
+        sunk = (y[i] < min(0.1 * scale.rtol[i], 1e-3) * floor) & (fate == _SEEN)
+        sunk &= not (scale.breeder[i] | scale.suspect[i])
+        fallen = scale.breeder[i] & (fate == _SEEN) & (not seen)
+        scale.fate[i] = max(fate, max(_SEEN * seen + _FALLEN * fallen, LOST * sunk))
+        lost += sunk
+    census.lost += lost
+
+
+@loop
+def lift(scale: Scale, y: Floats, out: Floats) -> None:
+    for i in range(len(y)):
+        out[i] = max(y[i], 0.01 * scale.floor[i])
 
 
 @inlined
 def _default_floors(scale: Scale, y: Floats, reached: Floats) -> None:
-    _, _, _, floor, group, groups, is_field, least, peak, present, largest, breeds, _, _, _ = scale
+    floor, least, peak, breeds = scale.floor, scale.least, scale.peak, scale.breeds
+    group, groups, is_field, present = scale.group, scale.groups, scale.is_field, scale.present
+    census = scale.census
     _largest_of_each(group, groups, y, present)
     for g in groups:
         peak[g] = max(peak[g], present[g])
-        largest.accepted = max(largest.accepted, present[g])
+        census.accepted = max(census.accepted, present[g])
         floor[g] = present[g]
     _largest_of_each(group, groups, reached, present)
-    most = largest.accepted
+    most = census.accepted
     for g in groups:
         present[g] = max(present[g], floor[g])
         most = max(most, present[g])
-    if not largest.accepted and most < np.inf:
+    if not census.accepted and most < np.inf:
         # No step has relative accuracy across the corner at which an empty system starts.
-        most = largest.tried = max(largest.tried, most)
+        most = census.tried = max(census.tried, most)
     for g in groups:
         past = 0.0 if breeds[g] else peak[g]
-        size = max(past, present[g], (least[g] if largest.accepted else 100.0) * most)
+        size = max(past, present[g], (least[g] if census.accepted else 100.0) * most)
         present[g] = _OF_THE_PEAK * size + _OF_THE_FIELD * is_field[g] * present[g]
     for i in range(np.uint64(len(y))):
         floor[i] = present[group[i]]
 
 
 @inlined
-def _floors_of_breeders(scale: Scale, y: Floats) -> None:
-    """Keep the floor of algae from following their nutrient, which is in the same field."""
+def _follow_breeders(scale: Scale, y: Floats, reached: Floats) -> None:
+    """Keep the error of algae from following their nutrient, or a bloom elsewhere."""
     floor, group, breeder, brood = scale.floor, scale.group, scale.breeder, scale.brood
     for g in scale.groups:
-        brood[0, g] = brood[1, g] = 0.0
+        brood[g] = 0.0
     for i in range(np.uint64(len(y))):
-        if breeder[i]:
-            brood[0, group[i]] += 1.0
-            brood[1, group[i]] = max(brood[1, group[i]], y[i])
-    least = _OF_THE_PEAK * _LEAST * scale.largest.accepted
+        if breeder[i] and y[i] > brood[group[i]]:
+            brood[group[i]] = y[i]
+    least = _OF_THE_PEAK * _LEAST * scale.census.accepted
+    fastest = _FILLED * scale.census.growth * scale.census.length
     for i in range(np.uint64(len(y))):
-        g = group[i]
-        # A few cells, as at the tip of a front, are no species. Nor has an empty one a size.
-        many = scale.is_field[g] > 0 and brood[0, g] > _LEAST_PART * scale.members[g]
-        if breeder[i] and many and brood[1, g] > 0.0:
-            floor[i] = min(floor[i], brood[1, g] + least)
+        if breeder[i] and scale.is_field[group[i]] and brood[group[i]]:
+            floor[i] = min(floor[i], brood[group[i]] + least)
+            fallen = scale.fate[i] >= _FALLEN
+            deep = (_TROUGH if fallen else scale.census.depth) * brood[group[i]] + least
+            if not fallen and reached[i] > y[i]:
+                # What rises far faster than it breeds is being filled, which swamps its errors.
+                rise = (reached[i] - y[i]) ** 2 / (reached[i] * y[i] * fastest**2)
+                deep += reached[i] * rise * rise if rise < 1e100 else floor[i]
+            size = min(floor[i], deep) + max(y[i], reached[i])
+            scale.weight[i] = 1 / max(scale.rtol[i] * size, 1e-300)
 
 
 @inlined
 def _given_floors(scale: Scale, y: Floats, reached: Floats) -> None:
-    rtol, atol, _, floor, group, groups, is_field, _, _, present, largest, _, _, _, _ = scale
+    rtol, atol, floor, census = scale.rtol, scale.atol, scale.floor, scale.census
+    group, groups, is_field, present = scale.group, scale.groups, scale.is_field, scale.present
     for i in range(np.uint64(len(y))):
         floor[i] = atol[i] / rtol[i]
-        largest.accepted = max(largest.accepted, y[i])
-        if not largest.accepted and reached[i] < np.inf:
-            largest.tried = max(largest.tried, reached[i])
+        census.accepted = max(census.accepted, y[i])
+        if not census.accepted and reached[i] < np.inf:
+            census.tried = max(census.tried, reached[i])
     if len(groups) < len(y):
         _largest_of_each(group, groups, y, present)
     for i in range(np.uint64(len(y))):
         # No step has relative accuracy where an unknown leaves zero or comes to it. Nor has it
         # far ahead of a front, where each cell grows by a higher power of time than the last.
         if not atol[i] and not (y[i] and reached[i]):
-            floor[i] = _LEAST * (largest.accepted or largest.tried)
+            floor[i] = _LEAST * (census.accepted or census.tried)
         elif not atol[i] and is_field[group[i]]:
             floor[i] = _LEAST * present[group[i]]
 

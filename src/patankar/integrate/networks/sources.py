@@ -9,20 +9,26 @@ from scipy import sparse
 from patankar._arrays import Floats
 from patankar.errors import PatankarWarning
 from patankar.integrate.callbacks import Callback, Rates, as_floats, check_shape, is_arithmetic
-from patankar.integrate.network import Network
+from patankar.integrate.control import StepState
+from patankar.integrate.network import Network, tendency
 from patankar.integrate.networks.jacobian import RateJacobian
 from patankar.integrate.networks.system import RAISED
 
 # The share of a column of the user's Jacobian that transfers may fail to explain.
 _UNEXPLAINED = 1e-6
+# After so many attempts have diverged, it is checked against the rates. It may miss by this share.
+_FIRST_CHECK, _MOST_MISS = 4, 0.3
 
 
 class PythonSource:
+    state: StepState
+
     def __init__(self, rates: Rates, jacobian: Callback | None) -> None:
         self.rates, self.jacobian = rates, jacobian
         #: The last exception of the user's. Unless it is fatal, a shorter step may avoid it.
         self.error: BaseException | None = None
-        self.fatal = self._refused = False
+        self.fatal = self._refused = self._excused = False
+        self._check, self._unused = _FIRST_CHECK, ""
 
     def attach(self, network: Network, gross: Floats, dense: bool) -> None:
         """``gross`` holds the rates that were last read."""
@@ -62,22 +68,59 @@ class PythonSource:
             return False
         matrix, match = self.matrix(time, y), self._by_inverse if self._dense else self._by_pairs
         if not np.isfinite(matrix.tocoo().data if sparse.issparse(matrix) else matrix).all():
-            return False  # As the slope of a square root is at zero. A later one may do.
+            # As the slope of a square root is at zero. A later one may do.
+            self._unused = "it was never finite"
+            return False
+        if self.state.failures >= self._check:
+            self._check = 4 * self.state.failures
+            if (ratio := self._against_rates(matrix, time, y)) is not None:
+                self._refuse(
+                    time,
+                    f"Steps keep failing, and it does not match the rates: in a test it gave a "
+                    f"change {ratio:.3g} times theirs. Check its scale and signs. It is the "
+                    "Jacobian of y', with weights divided out.",
+                )
+                return False
         # A transfer that is idle may be one that the system lacks, and must stay idle.
         active = (self._gross[:-1].reshape(-1, 2) != 0).any(axis=1)
         if match(matrix, active, slopes):
+            self._excused = True
             return True
         if active.all() or not match(matrix, np.ones_like(active), slopes):
-            self._refused = True
-            warnings.warn(
-                f"jac is not used from t = {time:.10g} on, and differences take its place. It "
-                "cannot be written as slopes of the transfers. Either it does not keep the totals "
-                "that the rates keep, so check it, or this is a large system with transfers that "
-                "depend on more than their two ends, for which jac_sparsity is enough.",
-                PatankarWarning,
-                stacklevel=2,
+            self._refuse(
+                time,
+                "It cannot be written as slopes of the transfers. Either it does not keep the "
+                "totals that the rates keep, so check it, or this is a large system with transfers "
+                "that depend on more than their two ends, for which jac_sparsity is enough.",
             )
+        self._unused = "it has slopes for transfers whose rates were always zero"
+        self._excused |= not y.all()  # The transfers of an empty donor are idle, and real.
         return False
+
+    def warn_if_never_used(self) -> None:
+        if self._unused and not (self._excused or self._refused):
+            self._excused = True
+            message = f"jac was not used, since {self._unused}. Differences took its place."
+            warnings.warn(message, PatankarWarning, stacklevel=2)
+
+    def _refuse(self, time: float, reason: str) -> None:
+        self._refused = True
+        message = f"jac is not used from t = {time:.10g} on, and differences take its place."
+        warnings.warn(f"{message} {reason}", PatankarWarning, stacklevel=2)
+
+    def _against_rates(self, matrix: Any, time: float, y: Floats) -> float | None:
+        """Return the ratio of the change that it claims to the true one, if it is far out."""
+        step, net = -1e-6 * y * np.random.default_rng(0).random(len(y)), []
+        for state in (y + step, y):
+            net.append(np.empty(self.rates.count))
+            if not self.read(time, state, net[-1]) <= 0:
+                return None
+        tendency(self._network, net[0] - net[1], true := np.empty(len(y)))
+        claimed = matrix @ step
+        noise = 1e-14 * np.abs(self._gross).sum() / self._network.capacity.min()
+        if not np.abs(claimed - true).sum() - noise > _MOST_MISS * np.abs(true).sum() > 0:
+            return None
+        return float(np.copysign(np.abs(claimed).sum() / np.abs(true).sum(), claimed @ true))
 
     def _by_inverse(self, matrix: Any, active: Any, slopes: RateJacobian) -> bool:
         by_unknown, capacity = self._network[1:3]

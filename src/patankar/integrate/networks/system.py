@@ -23,7 +23,7 @@ from patankar.integrate.networks import empty, jacobian, secant
 from patankar.integrate.networks.breeding import mark_breeders
 from patankar.integrate.networks.finish import Scratch, any_negative, finish
 from patankar.integrate.networks.jacobian import RateJacobian
-from patankar.integrate.networks.scale import Scale, rescale, worst
+from patankar.integrate.networks.scale import Scale, note_fates, rescale, worst
 
 # A donor that has run out is asked for a little more than it has, so that it ends with nothing.
 OVERDRAFT = 1.01
@@ -104,7 +104,8 @@ class NetworkSystem(NamedTuple):
         return NetworkSystem(*given, Scratch.for_(network), np.zeros(size, bool), *arrays)
 
     def begin(self, start: float, end: float, y: Floats) -> None:
-        self.notes.length = max(end - start, 2.0**-52 * abs(start), 1e-300)
+        census = self.scale.census
+        census.length = self.notes.length = max(end - start, 2.0**-52 * abs(start), 1e-300)
         self.notes.empties = empty.keep(y, self.scale.weight, self.empty, self.stock)
 
     def evaluate(self, node: int, time: float, y: Floats, out: Floats) -> int:
@@ -145,8 +146,9 @@ class NetworkSystem(NamedTuple):
         self.source.recall(self.gross[0])
         given = self.source.differentiate(time, y, slopes)
         # In a large system a look costs as much as the slopes, so looks get ever rarer.
-        count = self.work.jacobians
-        looks = not len(self.scale.atol) and (len(y) < LONGEST_RUN or count & (count - 1) == 0)
+        count, scale = self.work.jacobians, self.scale
+        census, suspects = scale.census, scale.census.suspects
+        looks = len(y) < LONGEST_RUN or count & (count - 1) == 0 or census.lost > 0
         for colour in range(len(slopes.colour_start) - 1):
             # The other way is for a law that ends here, as at a saturation.
             way = 0.0
@@ -157,8 +159,10 @@ class NetworkSystem(NamedTuple):
             if way:
                 self.source.recall(self.gross[1])
                 jacobian.difference(slopes, colour, y, nudged, self.gross)
-            if looks:
-                mark_breeders(self.network, slopes, colour, way, self.gross, self.scale)
+            if looks and not len(scale.atol):
+                mark_breeders(self.network, slopes, colour, way, self.gross, scale, y[:0])
+        if census.suspects > suspects:
+            census.suspected = time
         if self.notes.empties:
             jacobian.apply_weights(slopes, self.gross[0], self.rates[node])
         self.solver.load(self.network, slopes, y)
@@ -228,7 +232,7 @@ class NetworkSystem(NamedTuple):
         return worst(self.scale.weight, values)
 
     def accept(self, y: Floats) -> None:
-        pass
+        note_fates(self.scale, y)
 
 
 @loop

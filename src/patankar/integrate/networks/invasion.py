@@ -1,0 +1,55 @@
+"""Test whether the cells of a field can grow when rare, and set how far down they are followed.
+
+Such cells come back from a trough, and pull a front from its far tail. The test is ecology's: make
+a cell rare among its neighbours, double it, and see whether its gain doubles too.
+"""
+
+import math
+
+import numpy as np
+
+from patankar._arrays import Floats
+from patankar._portable import quick_view
+from patankar.integrate.networks.breeding import mark_breeders
+from patankar.integrate.networks.system import NetworkSystem
+
+# As shares of the floor: a rare cell, and the least that any other is given.
+_RARE, _COMMON = 1e-4, 0.1
+_DOUBLING = 0.02
+# The true error of a step is so far under its estimate that it may grow by this much.
+_SLACK = 10.0
+# Deeper than this, the tail of a front no longer moves it.
+_DEEPEST = 1e-11
+
+
+class InvasionTest:
+    """It is made when there are many new suspects, and ever more rarely while it could matter."""
+
+    def __init__(self) -> None:
+        self._tested = self._due = 0
+
+    def review(self, system: NetworkSystem, time: float, y: Floats, left: float) -> None:
+        """Set the depth for a step from here, with this much of the span left."""
+        census, steps = quick_view(system.scale.census), system.work.steps
+        new = census.suspects - self._tested
+        if new > self._tested // 4 or (steps >= self._due and (new or census.breeders)):
+            self._tested, self._due = census.suspects, max(4 * steps, 32)
+            _test(system, max(time, census.suspected), y)
+        if census.growth:
+            census.depth = min(max(_SLACK * math.exp(-census.growth * left), _DEEPEST), 1.0)
+
+
+def _test(system: NetworkSystem, time: float, y: Floats) -> None:
+    scale, slopes, gross = system.scale, system.slopes, system.gross
+    common, rare = np.maximum(y, _COMMON * scale.floor), _RARE * scale.floor
+    for colour, members in enumerate(np.split(slopes.by_colour, slopes.colour_start[1:-1])):
+        chosen, state = members[scale.suspect[members]], common.copy()
+        for row in range(2 if len(chosen) else 0):
+            state[chosen] = (1 + row) * rare[chosen]
+            if not system.read_rates(time, state, system.rates[-1]):
+                break
+            system.source.recall(gross[row])
+            if row:
+                other = np.abs(gross[1] - 2 * gross[0]) > _DOUBLING * np.abs(gross[0])
+                np.copyto(gross[1], gross[0], where=other)
+                mark_breeders(system.network, slopes, colour, 1.0, gross, scale, rare)
