@@ -86,12 +86,18 @@ def tendency(network: Network, rates: Floats, out: Floats) -> None:
                     total += amount[entry] * rates[transfer[entry]]
             out[i] = (total + lost) / capacity[i]
         else:
+            # Two entries at a time. Of an odd number, the first stands alone.
+            entry, end = np.uint64(start[i]), np.uint64(start[i + one])
+            odd = (end - entry) & one
+            share, first = (amount[entry], np.uint64(transfer[entry])) if odd else (0.0, i)
             for k in range(run):
-                out[i + k] = 0.0
-            for entry in range(start[i], start[i + one]):
-                share, first = amount[entry], np.uint64(transfer[entry])
+                out[i + k] = share * rates[first + k] if odd else 0.0
+            for pair in range((end - entry) >> one):
+                place = entry + odd + pair + pair
+                share, first = amount[place], np.uint64(transfer[place])
+                other, second = amount[place + one], np.uint64(transfer[place + one])
                 for k in range(run):
-                    out[i + k] += share * rates[first + k]
+                    out[i + k] += share * rates[first + k] + other * rates[second + k]
             for k in range(run):
                 out[i + k] /= capacity[i + k]
         i += run

@@ -37,9 +37,8 @@ class ReactionRates(Rates):
 
     def read(self, time: float, y: Floats, net: Floats) -> float:
         function = self.functions[0]
-        self._last = np.array(
-            self.as_dense(function, function.call(time, y.copy(), *self.args), time)
-        )
+        returned = function.call(time, y.copy(), *self.args)
+        self._last = np.ascontiguousarray(self.as_dense(function, returned, time))
         return take_net(self._last, self._last[:0], net)
 
     def recall(self, gross: Floats) -> None:

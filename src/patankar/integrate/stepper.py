@@ -27,8 +27,8 @@ from patankar.integrate.stages.system import Scheme, System
 from patankar.linear.choice import SolverName, check_solver_name
 
 _DEFAULT_RTOL, _FIXED_ORDER = 1e-3, 3
-# The order is 5, and 7 under the second tolerance. Over the first, many unknowns may lower it to 3.
-_TIGHT, _TIGHTER, _MANY = 5e-4, 3e-7, 1000
+# The order is 5, and 7 under this tolerance.
+_TIGHT = 3e-7
 
 
 class StepOptions(TypedDict, total=False):
@@ -63,7 +63,6 @@ class Stepper:
     """
 
     method: Scheme
-    _nodes: int
     _stops: list[float]
     _y: Floats | None
     _within: Callable[[float], Floats] | None
@@ -223,8 +222,6 @@ class Stepper:
 
     def _stepped(self) -> None:
         self._y, integrator = None, self._integrator
-        if isinstance(integrator, NetworkIntegrator) and integrator.nodes < self._nodes:
-            self.method, self._nodes = MPDeC(2 * integrator.nodes - 1), integrator.nodes
         if self._watch:
             self._watch.look(self.nstep, integrator.state, integrator.strain)
 
@@ -246,7 +243,7 @@ class Stepper:
         adaptive = {name: value for name, value in adaptive.items() if value is not None}
         self._end, self._before, state = span[1], (span[0], y), StepState(span[0])
         self._y = self._within = None
-        self._stops, self._nodes = [], 0
+        self._stops = []
         if t_stops is not None:
             self._stops = np.unique(arguments.as_times("t_stops", t_stops)).tolist()
         if span[0] in self._stops:
@@ -268,13 +265,11 @@ class Stepper:
             )
         if "first_step" in adaptive:
             state.length = arguments.as_length("first_step", adaptive.pop("first_step"))
-        self.method = as_scheme(method, 5 if tolerance.tightest > _TIGHTER else 7)
+        self.method = as_scheme(method, 5 if tolerance.tightest > _TIGHT else 7)
         if isinstance(self.method, MPDeC) and (nodes := self.method._radau_nodes):
-            jacobian, self._nodes = _as_jacobian(adaptive.get("jac"), rates.args), nodes
+            jacobian = _as_jacobian(adaptive.get("jac"), rates.args)
             given = nodes, tolerance, state, linear_solver, jacobian, adaptive.get("jac_sparsity")
             self._integrator = NetworkIntegrator(rates, span, y, *given)
-            loose = len(y) > _MANY and tolerance.tightest > _TIGHT
-            self._integrator.may_lower_order = loose and method is None
         else:
             _warn_of_unused(f"{self.method!r} takes no Jacobian", adaptive)
             system = _stage_system(rates, linear_solver)

@@ -16,7 +16,7 @@ class BiCGStab:
     """SciPy's has one norm, and makes new arrays for every sum, which doubles the time here."""
 
     def __init__(self, size: int) -> None:
-        self.given, self._weight, *self._vectors = np.zeros((7, size))
+        self.given, self.residual, self._weight, *self._vectors = np.zeros((7, size))
         self.applications = 0  #: of the preconditioner, in the last solve
         self._rho = self._size = 0.0
 
@@ -33,26 +33,31 @@ class BiCGStab:
         self, product: Operator, precondition: Operator, x: Floats, tolerance: float, most: int
     ) -> bool:
         """Put the solution in ``x``, to a weighted residual of this size."""
-        (residual, direction, image, solved, second), shadow = self._vectors, self.given
+        (direction, image, solved, second), residual, shadow = (
+            self._vectors,
+            self.residual,
+            self.given,
+        )
         rho, size, weight, self.applications = self._rho, self._size, self._weight, 0
-        x[:], residual[:] = 0.0, shadow
+        if not size > tolerance:
+            x[:], residual[:] = 0.0, shadow
         while size > tolerance and self.applications < most:
             precondition(direction if self.applications else shadow, solved)
             product(solved, image)
             alpha = _ratio(rho, _products(shadow, image, weight)[0])
-            size = _move(alpha, solved, image, shadow, weight, x, residual)[1]
+            vectors = solved, image, shadow, weight, x, residual
+            size = _move(alpha, not self.applications, *vectors)[1]
             self.applications += 1
             if not size > tolerance:
                 break
             precondition(residual, solved)
             product(solved, second)
             omega = _ratio(*_products(residual, second, weight))
-            earlier, (rho, size) = rho, _move(omega, solved, second, shadow, weight, x, residual)
+            earlier, (rho, size) = rho, _move(omega, False, solved, second, *vectors[2:])
             self.applications += 1
             if size > tolerance:
-                if self.applications == 2:
-                    direction[:] = shadow
-                _turn(_ratio(rho * alpha, earlier * omega), omega, residual, image, direction)
+                beta, again = _ratio(rho * alpha, earlier * omega), self.applications > 2
+                _turn(beta, omega, residual, image, shadow, again, direction)
         return size <= tolerance < math.inf
 
 
@@ -84,6 +89,7 @@ def _products(a: Floats, b: Floats, weight: Floats) -> tuple[float, float]:
 @summing_kernel
 def _move(
     step: float,
+    first: bool,
     solved: Floats,
     image: Floats,
     shadow: Floats,
@@ -94,8 +100,8 @@ def _move(
     """Return the product with the shadow, and a mean of the residual that ignores idle unknowns."""
     rho = squares = fourths = 0.0
     for i in range(len(x)):
-        x[i] += step * solved[i]
-        residual[i] -= step * image[i]
+        x[i] = step * solved[i] + (0.0 if first else x[i])
+        residual[i] = (shadow[i] if first else residual[i]) - step * image[i]
         weighted = residual[i] * weight[i]
         rho += weighted * (shadow[i] * weight[i])
         squares, fourths = squares + weighted**2, fourths + weighted**4
@@ -103,6 +109,15 @@ def _move(
 
 
 @summing_kernel
-def _turn(beta: float, omega: float, residual: Floats, image: Floats, direction: Floats) -> None:
+def _turn(
+    beta: float,
+    omega: float,
+    residual: Floats,
+    image: Floats,
+    shadow: Floats,
+    again: bool,
+    direction: Floats,
+) -> None:
     for i in range(len(residual)):
-        direction[i] = residual[i] + beta * (direction[i] - omega * image[i])
+        last = direction[i] if again else shadow[i]
+        direction[i] = residual[i] + beta * (last - omega * image[i])

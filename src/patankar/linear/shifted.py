@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from patankar._arrays import Floats, Indices
-from patankar._compiled import kernel
+from patankar._compiled import fast_kernel, kernel
 from patankar.linear.choice import SolverName
 from patankar.linear.direct import band_ordering
 from patankar.linear.krylov import BiCGStab
@@ -28,6 +28,9 @@ _ALWAYS_DIRECT = 1500
 # Costs, in applications of the incomplete factors: a solve by multigrid, and its set-up.
 _MULTIGRID = 65.0, 450.0
 _MOST_FILL = 2e8
+# In tolerances. An iterative solve would fill an empty region with noise, of either sign.
+_NEGLIGIBLE = 1e-20
+_BLOCK = 512
 
 
 class ShiftedMatrix:
@@ -89,13 +92,15 @@ class ShiftedMatrix:
             return False
         self._solves += 1
         if self.method == "lu":
-            values[:] = self._factors.solve(values * self._mass)
+            self._krylov.residual[:] = 0.0
+            values[:] = self._factors.solve(np.multiply(values, self._mass, out=self._krylov.given))
             return True
         krylov, most = self._krylov, _MOST_APPLICATIONS[self.method]
         size = krylov.start(values, self._mass, weight)
         tolerance = max(min(self.residual, 0.3 * size), 1e-10 * size)
         product = partial(multiply, self.negated, self._diagonal)
         solved = krylov.solve(product, self._factors, values, tolerance, most)
+        _drop_negligible(values, weight)
         if self.method == "amg" and self._krylov.applications > most // 4:
             self._hierarchy_shift = 0.0
         if self._automatic and self.method == "incomplete":
@@ -106,6 +111,11 @@ class ShiftedMatrix:
         """Add ``J x``."""
         multiply(self.negated, self.negated.diagonal, x, self._spare)
         _take_away(self._spare, self._capacity, out)
+
+    def add_last_product(self, x: Floats, shares: Floats, rows: Floats) -> None:
+        """Add shares of ``J x`` to the rows, where x is the last solution. That needs no matrix."""
+        given, residual = self._krylov.given, self._krylov.residual
+        _add_shares(x, given, residual, self._mass, shares / self._shift, rows)
 
     def _reconsider(self, applications: int) -> None:
         """Change the method at the next `prepare`, if its set-up would have paid by now."""
@@ -152,6 +162,27 @@ class ShiftedMatrix:
             multiply(self.negated, self._diagonal, out, left := np.empty_like(out))
             with quietly():
                 out += self._cycle @ np.subtract(given, left, out=left)
+
+
+@kernel
+def _drop_negligible(values: Floats, weight: Floats) -> None:
+    for i in range(len(values)):
+        values[i] = values[i] * (abs(values[i]) * weight[i] > _NEGLIGIBLE)
+
+
+@fast_kernel
+def _add_shares(
+    x: Floats, given: Floats, residual: Floats, mass: Floats, shares: Floats, rows: Floats
+) -> None:
+    product = np.empty(_BLOCK)
+    for first in range(0, len(x), _BLOCK):
+        start, block = np.uint64(first), range(np.uint64(min(_BLOCK, len(x) - first)))
+        for i in block:
+            product[i] = x[start + i] - (given[start + i] - residual[start + i]) / mass[start + i]
+        for row in range(len(rows)):
+            share = shares[row]
+            for i in block if share else range(np.uint64(0)):
+                rows[row, start + i] += share * product[i]
 
 
 @kernel

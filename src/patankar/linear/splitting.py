@@ -11,13 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from patankar._arrays import Floats, Indices
-from patankar._compiled import fast_kernel, kernel
+from patankar._compiled import fast_kernel, inlined, kernel
 from patankar.linear.doubled import fma
 
 _MOST_BANDS = 6
 # A further band has this many entries for each unknown, in a system of at least this size.
 _FILLED, _LEAST_SIZE = 0.4, 2000
-_BLOCK = 512
 _ELSEWHERE = 2**32 - 1
 
 
@@ -150,48 +149,94 @@ def factor_incompletely(
 
 @fast_kernel
 def sweep(matrix: Splitting, inverse: Floats, given: Floats, out: Floats) -> None:
-    """Solve with the incomplete factors."""
-    size, one, last, offsets = np.uint64(len(out)), np.uint64(1), 0.0, matrix.offsets
-    bands, start, column, value = matrix.lower
-    for i in range(size):
-        total = given[i]
-        for band in range(1, len(offsets)):
-            if i >= np.uint64(offsets[band]):
-                total -= bands[band, i] * out[i - np.uint64(offsets[band])]
-        if len(column):
-            for entry in range(start[i], start[i + one]):
-                total -= value[entry] * out[column[entry]]
-        out[i] = last = fma(-bands[0, i] * inverse[i], last, total * inverse[i])
-    bands, start, column, value = matrix.upper
-    for back in range(size):
-        j, total = size - one - back, 0.0
-        for band in range(1, len(offsets)):
-            if back >= np.uint64(offsets[band]):
-                total += bands[band, j] * out[j + np.uint64(offsets[band])]
-        if len(column):
-            for entry in range(start[j], start[j + one]):
-                total += value[entry] * out[column[entry]]
-        out[j] = last = fma(-bands[0, j] * inverse[j], last, out[j] - total * inverse[j])
+    """Solve with the incomplete factors, two rows at a time so that neither waits for the other."""
+    size, one, offsets = np.uint64(len(out)), np.uint64(1), matrix.offsets
+    side, last = matrix.lower, 0.0
+    edge = size if len(side.column) else np.uint64(offsets[-1])
+    for pair in range((size + one) >> one):
+        i = pair + pair
+        k = min(i + one, size - one)
+        if i < edge:
+            first, second = (
+                _far(offsets, side, out, i, -1, True),
+                _far(offsets, side, out, k, -1, True),
+            )
+        else:
+            first, second = (
+                _far(offsets, side, out, i, -1, False),
+                _far(offsets, side, out, k, -1, False),
+            )
+        first, second = (given[i] - first) * inverse[i], (given[k] - second) * inverse[k]
+        a, b = -side.bands[0, i] * inverse[i], -side.bands[0, k] * inverse[k]
+        out[k], out[i], last = _two_rows(a, b, first, second, last)
+    side, last = matrix.upper, 0.0
+    edge = size if len(side.column) else np.uint64(offsets[-1])
+    for pair in range((size + one) >> one):
+        i = size - one - pair - pair
+        k = max(i, one) - one
+        if pair + pair < edge:
+            first, second = (
+                _far(offsets, side, out, i, 1, True),
+                _far(offsets, side, out, k, 1, True),
+            )
+        else:
+            first, second = (
+                _far(offsets, side, out, i, 1, False),
+                _far(offsets, side, out, k, 1, False),
+            )
+        first, second = out[i] - first * inverse[i], out[k] - second * inverse[k]
+        a, b = -side.bands[0, i] * inverse[i], -side.bands[0, k] * inverse[k]
+        out[k], out[i], last = _two_rows(a, b, first, second, last)
+
+
+@inlined
+def _two_rows(a: float, b: float, first: float, second: float, last: float) -> tuple[float, ...]:
+    later = fma(a * b, last, fma(b, first, second))
+    return later, fma(a, last, first), later
+
+
+@inlined
+def _far(
+    offsets: tuple[int, ...], side: Triangle, x: Floats, i: int, way: int, edge: bool
+) -> float:
+    """Sum a row beyond its first band. Away from an ``edge`` it has every band and nothing else."""
+    total = _in_rows(side, x, i) if edge else -0.0
+    for band in range(1, len(offsets)):
+        j = np.uint64(np.int64(i) + way * offsets[band])
+        if not edge or j < np.uint64(len(x)):
+            total = fma(side.bands[band, i], x[j], total)
+    return total
+
+
+@inlined
+def _in_rows(side: Triangle, x: Floats, i: int) -> float:
+    total = 0.0
+    if len(side.column):
+        for entry in range(side.start[i], side.start[i + np.uint64(1)]):
+            total = fma(side.value[entry], x[side.column[entry]], total)
+    return total
 
 
 @fast_kernel
 def multiply(matrix: Splitting, diagonal: Floats, x: Floats, out: Floats) -> None:
-    size, one, lower, upper = len(out), np.uint64(1), matrix.lower, matrix.upper
-    for first in range(0, size, _BLOCK):
-        end = min(first + _BLOCK, size)
-        for i in range(np.uint64(first), np.uint64(end)):
+    size, offsets, lower, upper = len(out), matrix.offsets, matrix.lower, matrix.upper
+    begin = min(offsets[-1], size)
+    end = max(size - begin, begin)
+    for i in range(np.uint64(begin), np.uint64(end)):
+        total = diagonal[i] * x[i]
+        for band in range(len(offsets)):
+            offset = np.uint64(offsets[band])
+            total += lower.bands[band, i] * x[i - offset] + upper.bands[band, i] * x[i + offset]
+        out[i] = total
+    for first, last in ((0, begin), (end, size)):
+        for i in range(np.uint64(first), np.uint64(last)):
             out[i] = diagonal[i] * x[i]
-        for band in range(len(matrix.offsets)):
-            offset = matrix.offsets[band]
-            for i in range(np.uint64(max(first, offset)), np.uint64(end)):
+        for band in range(len(offsets)):
+            offset = offsets[band]
+            for i in range(np.uint64(max(first, offset)), np.uint64(last)):
                 out[i] += lower.bands[band, i] * x[i - np.uint64(offset)]
-            for i in range(np.uint64(first), np.uint64(max(min(end, size - offset), 0))):
+            for i in range(np.uint64(first), np.uint64(max(min(last, size - offset), 0))):
                 out[i] += upper.bands[band, i] * x[i + np.uint64(offset)]
-        if lower.start[first] < lower.start[end] or upper.start[first] < upper.start[end]:
-            for i in range(np.uint64(first), np.uint64(end)):
-                total = out[i]
-                for entry in range(lower.start[i], lower.start[i + one]):
-                    total += lower.value[entry] * x[lower.column[entry]]
-                for entry in range(upper.start[i], upper.start[i + one]):
-                    total += upper.value[entry] * x[upper.column[entry]]
-                out[i] = total
+    if len(lower.column) or len(upper.column):
+        for i in range(np.uint64(size)):
+            out[i] += _in_rows(lower, x, i) + _in_rows(upper, x, i)

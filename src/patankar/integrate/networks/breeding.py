@@ -14,6 +14,8 @@ from patankar.integrate.network import Network
 from patankar.integrate.networks.jacobian import RateJacobian
 from patankar.integrate.networks.scale import Scale
 
+_DOUBLING = 0.02
+
 
 @loop
 def mark_breeders(
@@ -30,15 +32,25 @@ def mark_breeders(
     With values for ``rare``, the unknowns were doubled from those, and cells are judged for good.
     """
     (start, transfer, slope), census = slopes.by_unknown, scale.census
+    (first, own_transfer, amounts), one = network.by_unknown, np.uint64(1)
     for place in range(slopes.colour_start[colour], slopes.colour_start[colour + 1]):
         j = slopes.by_colour[place]
         if not scale.suspect[j] if len(rare) else scale.suspect[j] or scale.breeder[j]:
             continue
-        for entry in range(start[j], start[j + 1]):
+        at, end = np.uint64(first[j]), np.uint64(first[j + one])
+        for entry in range(start[j], start[j + one]):
             k = transfer[entry]
-            forth = sign * (gross[1, 2 * k] - gross[0, 2 * k]) if sign else slope[entry]
-            back = sign * (gross[1, 2 * k + 1] - gross[0, 2 * k + 1])
-            own = _amount(network, k, j)
+            there = np.uint64(k) + np.uint64(k)
+            forth = sign * (gross[1, there] - gross[0, there]) if sign else slope[entry]
+            back = sign * (gross[1, there + one] - gross[0, there + one])
+            if len(rare):
+                forth *= abs(forth - gross[0, there]) < _DOUBLING * abs(forth)
+                back *= abs(back - gross[0, there + one]) < _DOUBLING * abs(back)
+            while at < end and own_transfer[at] < k:
+                at += one
+            own = amounts[at] if at < end and own_transfer[at] == k else 0.0
+            if own and own * forth <= 0.0 and own * back >= 0.0:
+                continue
             for way in (1.0, -1.0):
                 gain = max(way * forth, -way * back)
                 if not gain > 0.0 or way * own < 0.0:
@@ -94,12 +106,3 @@ def _turns_into(network: Network, gross: Floats, young: int, adult: int, scale: 
                     if new:
                         queue[count], count = party[other], count + 1
     return False
-
-
-@inlined
-def _amount(network: Network, k: int, unknown: int) -> float:
-    first, party, amount = network.by_transfer
-    for entry in range(first[k], first[k + 1]):
-        if party[entry] == unknown:
-            return float(amount[entry])
-    return 0.0

@@ -3,6 +3,7 @@
 import math
 
 from patankar._arrays import Flags, Floats
+from patankar._compiled import inlined
 from patankar._portable import loop
 
 # In tolerances: a trace, and the least demand on an empty donor that is more than a trace makes.
@@ -27,8 +28,12 @@ def leave_trace(y: Floats, weight: Floats, empty: Flags, stock: Floats, out: Flo
     A law that shuts off at zero then stays on, and the weights limit it. Otherwise it would
     chatter for as long as anything flows in. No result holds the trace.
     """
+    if not _has_zero(y):
+        for i in range(len(y)):
+            out[i] = y[i]
+        return
     for i in range(len(y)):
-        drained = (y[i] == 0.0) & (empty[i] | (stock[i] > 0.0)) & (weight[i] > 0.0)
+        drained = (y[i] == 0.0) & (empty[i] | (stock[i] * weight[i] > _DEMAND)) & (weight[i] > 0.0)
         out[i] = _TRACE / weight[i] if drained else y[i]
 
 
@@ -36,11 +41,19 @@ def leave_trace(y: Floats, weight: Floats, empty: Flags, stock: Floats, out: Flo
 def mark(y: Floats, tendencies: Floats, weight: Floats, length: float, empty: Flags) -> int:
     """Count the donors that have newly run out."""
     new = 0
-    for i in range(len(y)):
+    for i in range(len(y) if _has_zero(y) else 0):
         short = (y[i] == 0.0) & (tendencies[i] * length * weight[i] < -_DEMAND)
         new += short & ~empty[i]
         empty[i] |= short
     return new
+
+
+@inlined
+def _has_zero(y: Floats) -> bool:
+    count = 0
+    for i in range(len(y)):
+        count += y[i] == 0.0
+    return count > 0
 
 
 @loop

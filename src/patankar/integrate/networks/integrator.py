@@ -37,8 +37,6 @@ SMALL = 40
 _NOTHING = np.empty(0), np.empty((0, 0))
 # After this many attempts have diverged, the pattern of the Jacobian is checked once more.
 _FIRST_DOUBT = 8
-# The order falls once steps have had, in all, this many corrections beyond so many each.
-_MOST_EXCESS, _MANY_CORRECTIONS = 5.0, 3.7
 # After a first step with less error than this, the next may grow twice as much as others.
 _FAR_TOO_SHORT = 3e-5
 
@@ -82,12 +80,13 @@ class NetworkIntegrator:
         views: list[Any] = [quick_view(part) if self.is_small else part for part in self._records]
         self.state, _, self.cursor, self.work, self._notes = views
         self._source.state = self.state
-        self._use_nodes(nodes, y)
-        #: Whether it may go down to two nodes, where more need too many corrections.
-        self.may_lower_order = False
+        self._rule, self._stages = radau(nodes), Stages.starting_from(y, nodes)
+        # The estimate is of a lower order than the step, so the true error is far below it.
+        convergence = min(0.05, 3 * tolerance.tightest ** ((nodes - 1) / (nodes + 1)))
+        self.state.convergence = max(convergence, min(3e-15 / tolerance.tightest, 0.3))
+        self.state.spare_corrections = 2 + 2 * nodes
         self._run: Run | None = None
-        self._doubt, self._excess, self._solves = _FIRST_DOUBT, 0.0, 0
-        self._invasion, self._warned = InvasionTest(), False
+        self._doubt, self._invasion, self._warned = _FIRST_DOUBT, InvasionTest(), False
         if self.is_small:
             self._first = [(view, bytes(view)) for view in views]
             self._build_small()
@@ -156,30 +155,7 @@ class NetworkIntegrator:
         assert self._run is not None
         return np.abs(self._stages.change) * self._run.system.scale.weight
 
-    def _use_nodes(self, nodes: int, y: Floats) -> None:
-        self.nodes, self._rule, self._stages = nodes, radau(nodes), Stages.starting_from(y, nodes)
-        # The estimate is of a lower order than the step, so the true error is far below it.
-        state, tightest = self.state, self._tolerance.tightest
-        convergence = min(0.05, 3 * tightest ** ((nodes - 1) / (nodes + 1)))
-        state.convergence = max(convergence, min(3e-15 / tightest, 0.3))
-        state.spare_corrections = 2 + 2 * nodes
-
-    def _review_order(self) -> None:
-        """Where the Jacobian changes much within a step, as at a sharp front, two nodes do best."""
-        corrections, self._solves = (self.work.solves - self._solves) / self.nodes, self.work.solves
-        self._excess = max(self._excess + corrections - _MANY_CORRECTIONS, 0.0)
-        if self._excess > _MOST_EXCESS and self._run is not None:
-            system, self._run, self.may_lower_order = self._run.system, None, False
-            parts = system.network, system.source, system.solver, system.slopes, system.scale
-            del system  # Its arrays make room for the new ones.
-            self._use_nodes(2, self._stages.y)
-            self._assemble(*parts)
-            restart(self.state)
-            self.state.length /= 2
-
     def _march_large(self, times: Floats, states: Floats) -> int:
-        if self.may_lower_order and not (self._run and self._census.breeders):
-            self._review_order()
         while True:
             try:
                 if self._run is None or self._run.system.rates.shape[1] != self._rates.count:
@@ -248,10 +224,7 @@ class NetworkIntegrator:
         self._source.attach(network, system.gross[0], self.is_small)
         self._census = quick_view(scale.census)
         if not self.is_small:
-            # Extrapolation through more knots makes more of what a solve has left.
-            solver.matrix.residual = 0.04 if self.nodes < 3 else 0.012
-            given = self._rule, self._stages, state, solver.matrix.add_product
-            system = ExtrapolatingSystem(system, *given)
+            system = ExtrapolatingSystem(system, self._rule, self._stages, state, solver.matrix)
         self._run = Run(system, self._rule, self._stages, state, forcing, cursor)
 
     def _warn_of_lost_breeder(self) -> None:

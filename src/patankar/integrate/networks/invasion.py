@@ -15,7 +15,6 @@ from patankar.integrate.networks.system import NetworkSystem
 
 # As shares of the floor: a rare cell, and the least that any other is given.
 _RARE, _COMMON = 1e-4, 0.1
-_DOUBLING = 0.02
 # The true error of a step is so far under its estimate that it may grow by this much.
 _SLACK = 10.0
 # Deeper than this, the tail of a front no longer moves it.
@@ -50,6 +49,4 @@ def _test(system: NetworkSystem, time: float, y: Floats) -> None:
                 break
             system.source.recall(gross[row])
             if row:
-                other = np.abs(gross[1] - 2 * gross[0]) > _DOUBLING * np.abs(gross[0])
-                np.copyto(gross[1], gross[0], where=other)
                 mark_breeders(system.network, slopes, colour, 1.0, gross, scale, rare)
