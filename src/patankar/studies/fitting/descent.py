@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy  # Its optimisers are slow to import, and so come only when a fit asks.
 
 from patankar._arrays import Floats
 from patankar.errors import IntegrationError
@@ -75,7 +75,7 @@ class Descent:
 
         try:
             with np.errstate(divide="ignore", invalid="ignore"):
-                least_squares(
+                scipy.optimize.least_squares(
                     residuals,
                     self.position + _OFFSET,
                     slopes,
