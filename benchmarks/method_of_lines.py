@@ -15,6 +15,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from copy import copy
 from functools import partial
+from itertools import product
 from statistics import geometric_mean
 
 import numpy as np
@@ -51,8 +52,8 @@ def shown(times: list[float]) -> str:
     return " | ".join(f"over {LIMIT:g}" if each == LIMIT else f"{each:.2f}" for each in times)
 
 
-def ours(problem: Problem, rtol: float) -> Floats:
-    return problem.solve(rtol=rtol).y[:, -1]
+def ours(solve, rtol: float) -> Floats:
+    return solve(rtol=rtol).y[:, -1]
 
 
 def cvode(problem: Problem, slope, rtol: float) -> Floats:
@@ -72,8 +73,9 @@ def bdf(problem: Problem, slope, jacobian, rtol: float) -> Floats:
 
 
 def rivals(names: list[str], size: float) -> None:
-    print("| Problem | Default: s, error | At 1e-4: patankar | CVODE | SciPy's BDF |")
-    print("|---|---|---|---|---|")
+    """Ours is timed with a net flux for each face, and with a new production matrix each call."""
+    print("| Problem | Default: s, error | At 1e-4: fluxes | Matrix | CVODE | SciPy's BDF |")
+    print("|---|---|---|---|---|---|")
     gains = []
     for name in names:
         problem = PROBLEMS[name](size)
@@ -83,18 +85,21 @@ def rivals(names: list[str], size: float) -> None:
         def error(y: Floats, truth: Floats = truth) -> float:
             return float(np.abs(y - truth).max() / truth.max())
 
-        seconds, y = clocked(partial(ours, problem, 1e-3), 3)  # The first may compile.
+        forms = partial(ours, problem.as_fluxes()), partial(ours, problem.solve)
+        seconds, y = clocked(partial(forms[0], 1e-3), 3)  # The first may compile.
         times = [
-            seconds_for(partial(ours, problem), error, ERROR, 3e-3, 2),
+            *(seconds_for(form, error, ERROR, 3e-3, 2) for form in forms),
             seconds_for(partial(cvode, problem, slope), error, ERROR, 3e-5, 2),
             within_limit(
                 partial(seconds_for, partial(bdf, problem, slope, jacobian), error, ERROR, 1e-4)
             ),
         ]
-        gains.append([min(times[1:]) / times[0], times[1] / times[0], times[2] / times[0]])
+        gains.append(np.outer(np.reciprocal(times[:2]), [min(times[2:]), *times[2:]]).ravel())
         print(f"| `{name}` | {seconds:.2f}, {error(y):.0e} | {shown(times)} |", flush=True)
-    for rival, column in zip(("the better", "CVODE", "BDF"), np.transpose(gains), strict=True):
-        print(f"Speed over {rival}: mean {geometric_mean(column):.2f}, least {min(column):.2f}")
+    pairs = product(("fluxes", "a matrix"), ("the better", "CVODE", "BDF"))
+    for (form, rival), column in zip(pairs, np.transpose(gains), strict=True):
+        mean, least = geometric_mean(column), min(column)
+        print(f"Speed with {form} over {rival}: mean {mean:.2f}, least {least:.2f}")
 
 
 def _with_solver(problem: Problem, choice: str) -> float:

@@ -36,6 +36,14 @@ ranks.work("band", pathlib.Path())
         "import method_of_lines as m; m.solvers(list(m.PROBLEMS), 64)",
         "advection_diffusion_3d",
     ),
+    "mol_problems": (
+        """
+from mol_problems import PROBLEMS
+runs = [(make(64).solve().y, make(64).as_fluxes()().y) for make in PROBLEMS.values()]
+print(all(abs(a - b).max() < 1e-3 * a.max() for a, b in runs))
+""",
+        "True",
+    ),
     "kinetics": (
         "import kinetics; print(kinetics.ours(*kinetics.robertson(), 1e-3).min() >= 0)",
         "True",

@@ -17,6 +17,7 @@ from numba.extending import overload, overload_method, register_jitable
 
 from patankar._compiled import QUICKLY, Function
 from patankar._machine_code import kept_on_disk
+from patankar._references import Reference
 from patankar._threads import in_parallel
 
 Value = TypeVar("Value")
@@ -67,7 +68,8 @@ def with_methods(kind: type[Value]) -> type[Value]:
         if isinstance(member, types.FunctionType) and name[0] != "_" and name not in _methods:
             _methods.add(name)
             chooser = _chooser(member, functools.partial(_method, name))
-            overload_method(numba.types.BaseNamedTuple, name, jit_options=_OPTIONS)(chooser)
+            for owner in (numba.types.BaseNamedTuple, Reference):
+                overload_method(owner, name, jit_options=_OPTIONS)(chooser)
     return kind
 
 

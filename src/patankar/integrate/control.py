@@ -125,6 +125,14 @@ class StepState:
 
 
 @portable
+def first_length(span: float, size: float, speed: float) -> float:
+    """Return a first step for a state of this size, which changes at this speed."""
+    # A system at rest shows no time scale, and must not cross its span before its forcing begins.
+    longest = 1e-3 * span
+    return min(longest, max(0.01 * size / speed, 1e-12 * longest)) if size and speed else longest
+
+
+@portable
 def even_length(length: float, left: float) -> float:
     """Return the next step towards a stop. Even steps are better than long ones and a sliver."""
     steps = left / length

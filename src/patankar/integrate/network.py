@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from patankar._arrays import Floats, Indices
-from patankar._compiled import inlined, kernel
+from patankar._compiled import kernel
 from patankar._portable import loop
-from patankar.linear.doubled import fma
+from patankar.linear.doubled import add_product
 
 # Sums for fewer unknowns than this keep their rounding errors at no great cost.
 _ALWAYS_EXACT = 5000
@@ -87,13 +87,13 @@ def tendency(network: Network, rates: Floats, out: Floats) -> None:
             out[i] = (total + lost) / capacity[i]
         else:
             # Two entries at a time. Of an odd number, the first stands alone.
-            entry, end = np.uint64(start[i]), np.uint64(start[i + one])
-            odd = (end - entry) & one
-            share, first = (amount[entry], np.uint64(transfer[entry])) if odd else (0.0, i)
+            begin, end = np.uint64(start[i]), np.uint64(start[i + one])
+            odd = (end - begin) & one
+            share, first = (amount[begin], np.uint64(transfer[begin])) if odd else (0.0, i)
             for k in range(run):
                 out[i + k] = share * rates[first + k] if odd else 0.0
-            for pair in range((end - entry) >> one):
-                place = entry + odd + pair + pair
+            for pair in range((end - begin) >> one):
+                place = begin + odd + pair + pair
                 share, first = amount[place], np.uint64(transfer[place])
                 other, second = amount[place + one], np.uint64(transfer[place + one])
                 for k in range(run):
@@ -129,15 +129,6 @@ def balance(
             for k in range(run):
                 out[i + k] = y[i + k] + (out[i + k] + lost[k]) / capacity[i + k]
         i += run
-
-
-@inlined
-def add_product(total: float, lost: float, a: float, b: float) -> tuple[float, float]:
-    """Add ``a b`` to a sum, and its rounding errors to ``lost`` (Ogita, Rump and Oishi, 2005)."""
-    product = a * b
-    after = total + product
-    taken = after - total
-    return after, lost + (((total - (after - taken)) + (product - taken)) + fma(a, b, -product))
 
 
 @kernel

@@ -49,7 +49,7 @@ class MatrixRates(Rates):
         self.is_open = bool(functions)
         functions.insert(0, Function("production", production, (size, size)))
         super().__init__(functions, capacity, args, signed)
-        self.pairs: Indices = np.empty((0, 2), np.int64)
+        self.pairs: Indices = np.empty((0, 2), np.int32)
         self._known = sparse.csr_array((size, size), dtype=np.int32)  # Each pair's number.
         self._layout: tuple[Any, ...] = ()  # Of the last matrix, which the next mostly shares.
         self._origins = np.empty(0, np.uint32)
@@ -104,7 +104,7 @@ class MatrixRates(Rates):
 
     def every_slot(self) -> Indices:
         size = self.size
-        self.pairs = np.array([(i, j) for i in range(size) for j in range(i + 1, size)], np.int64)
+        self.pairs = np.array([(i, j) for i in range(size) for j in range(i + 1, size)], np.int32)
         self.pairs, forth = self.pairs.reshape(-1, 2), 2 * np.arange(len(self.pairs))
         slots, (first, second) = np.full((size, size), 2 * self.count), self.pairs.T
         slots[second, first], slots[first, second] = forth, forth + 1
@@ -166,7 +166,7 @@ class MatrixRates(Rates):
             self._add_pairs(np.minimum(rows, columns), np.maximum(rows, columns))
 
     def _add_pairs(self, lower: Indices, higher: Indices) -> None:
-        apart, old = lower != higher, self.pairs.astype(np.int32)
+        apart, old = lower != higher, self.pairs
         ends = np.append(lower[apart], old[:, 0]), np.append(higher[apart], old[:, 1])
         known = sparse.csr_array((np.ones(len(ends[0]), np.int32), ends), self._known.shape)
         lower = np.repeat(np.arange(self.size, dtype=np.int32), np.diff(known.indptr))
@@ -175,7 +175,7 @@ class MatrixRates(Rates):
         order = np.argsort(rank[known.indices - lower], kind="stable")
         known.data[order] = np.arange(len(order), dtype=np.int32)
         self._known = known
-        self.pairs = np.stack([lower[order], known.indices[order]], 1, dtype=np.int64)
+        self.pairs = np.stack([lower[order], known.indices[order]], 1, dtype=np.int32)
 
 
 def _stored(matrix: Any) -> tuple[Any, tuple[Any, ...]]:

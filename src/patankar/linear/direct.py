@@ -13,7 +13,7 @@ from scipy.sparse.linalg import spilu
 
 from patankar._arrays import Floats, Indices
 from patankar._compiled import kernel
-from patankar.linear.doubled import over, plus, times
+from patankar.linear.doubled import add, over, plus, times
 from patankar.linear.pattern import Pattern, Stage, StalledError
 
 # An entry of the factors takes 28 bytes, so this is about 8 GB.
@@ -164,11 +164,8 @@ def _drift(excess: Floats, supply: Floats, x: Floats) -> float:
     gained = total = 0.0
     lost = 0.0  # The rounding errors of the sum, which may pass through large values.
     for k in range(len(x)):
-        term = excess[k] * x[k] - supply[k]
-        after = gained + term
-        taken = after - gained
-        lost += (gained - (after - taken)) + (term - taken)
-        gained, total = after, total + supply[k]
+        gained, lost = add(gained, lost, excess[k] * x[k] - supply[k])
+        total += supply[k]
     return abs(gained + lost) / total
 
 

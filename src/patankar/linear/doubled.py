@@ -15,12 +15,10 @@ from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
 from patankar._arrays import Indices
-from patankar._compiled import Function, kernel
+from patankar._compiled import Function, inlined, kernel
 
 Doubled: TypeAlias = NDArray[np.complex128]
 Structure: TypeAlias = tuple[Indices, Indices, Indices, Indices, Indices]
-
-_SPLITTER = 2.0**27 + 1
 
 
 def _or_plainly(operation: Callable[[float, float], float]) -> Callable[[Function], Function]:
@@ -43,18 +41,24 @@ def fma(context: Any, a: Any, b: Any, c: Any) -> Any:
     return signature, lambda context, builder, signature, values: builder.fma(*values)
 
 
-@kernel
+@inlined
+def add(total: float, lost: float, term: float) -> tuple[float, float]:
+    """Add a term to a sum, and the rounding error of that to ``lost`` (Knuth's two-sum)."""
+    after = total + term
+    taken = after - total
+    return after, lost + ((total - (after - taken)) + (term - taken))
+
+
+@inlined
+def add_product(total: float, lost: float, a: float, b: float) -> tuple[float, float]:
+    """The same for a term ``a b``, with its own rounding error (Ogita, Rump and Oishi, 2005)."""
+    after, error = add(total, -0.0, a * b)
+    return after, lost + (error + fma(a, b, -(a * b)))
+
+
+@inlined
 def _exact_sum(a: float, b: float) -> complex:
-    total = a + b
-    taken = total - a
-    return complex(total, (a - (total - taken)) + (b - taken))
-
-
-@kernel
-def _halves(a: float) -> tuple[float, float]:
-    spread = _SPLITTER * a
-    high = spread - (spread - a)
-    return high, a - high
+    return complex(*add(a, -0.0, b))
 
 
 @_or_plainly(operator.add)
@@ -66,8 +70,7 @@ def plus(a: complex, b: complex) -> complex:
 @_or_plainly(operator.mul)
 def times(a: complex, b: complex) -> complex:
     product = a.real * b.real
-    (a_high, a_low), (b_high, b_low) = _halves(a.real), _halves(b.real)
-    error = ((a_high * b_high - product) + a_high * b_low + a_low * b_high) + a_low * b_low
+    error = fma(a.real, b.real, -product)
     return _exact_sum(product, error + (a.real * b.imag + a.imag * b.real))
 
 

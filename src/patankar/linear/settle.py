@@ -4,6 +4,7 @@ import numpy as np
 
 from patankar._arrays import Floats, Indices
 from patankar._compiled import kernel
+from patankar.linear.doubled import add
 from patankar.linear.pattern import UNDERFLOW, Stage
 
 _ROUNDING = 8 * np.finfo(float).eps
@@ -32,16 +33,13 @@ def residual(stage: Stage, ends: Indices, x: Floats) -> tuple[Floats, Floats]:
 def _pay(
     rates: Floats, excess: Floats, supply: Floats, ends: Indices, x: Floats
 ) -> tuple[Floats, Floats]:
-    # Transfers can dwarf what is left, so the sums keep their rounding errors (Knuth's two-sum).
+    # Transfers can dwarf what is left, so the sums keep their rounding errors.
     left, lost, turnover = supply.copy(), np.zeros(len(x)), supply.copy()
     for pair in range(len(ends)):
         forth, back = rates[pair, 0] * x[ends[pair, 0]], rates[pair, 1] * x[ends[pair, 1]]
         for end in range(2):
             unknown = ends[pair, end]
             gain = forth - back if end else back - forth
-            total = left[unknown] + gain
-            taken = total - left[unknown]
-            lost[unknown] += (left[unknown] - (total - taken)) + (gain - taken)
-            left[unknown] = total
+            left[unknown], lost[unknown] = add(left[unknown], lost[unknown], gain)
             turnover[unknown] += abs(forth) + abs(back)
     return left + lost, turnover

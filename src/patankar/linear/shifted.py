@@ -28,8 +28,6 @@ _ALWAYS_DIRECT = 1500
 # Costs, in applications of the incomplete factors: a solve by multigrid, and its set-up.
 _MULTIGRID = 65.0, 450.0
 _MOST_FILL = 2e8
-# In tolerances. An iterative solve would fill an empty region with noise, of either sign.
-_NEGLIGIBLE = 1e-20
 _BLOCK = 512
 
 
@@ -100,7 +98,6 @@ class ShiftedMatrix:
         tolerance = max(min(self.residual, 0.3 * size), 1e-10 * size)
         product = partial(multiply, self.negated, self._diagonal)
         solved = krylov.solve(product, self._factors, values, tolerance, most)
-        _drop_negligible(values, weight)
         if self.method == "amg" and self._krylov.applications > most // 4:
             self._hierarchy_shift = 0.0
         if self._automatic and self.method == "incomplete":
@@ -162,12 +159,6 @@ class ShiftedMatrix:
             multiply(self.negated, self._diagonal, out, left := np.empty_like(out))
             with quietly():
                 out += self._cycle @ np.subtract(given, left, out=left)
-
-
-@kernel
-def _drop_negligible(values: Floats, weight: Floats) -> None:
-    for i in range(len(values)):
-        values[i] = values[i] * (abs(values[i]) * weight[i] > _NEGLIGIBLE)
 
 
 @fast_kernel

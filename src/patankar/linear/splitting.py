@@ -5,12 +5,12 @@ The first lies next to the main diagonal. It is what makes one row of a sweep wa
 on its own it is the lines of a grid. All other entries are in compressed rows.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from patankar._arrays import Floats, Indices
+from patankar._arrays import Floats, Indices, Integer
 from patankar._compiled import fast_kernel, inlined, kernel
 from patankar.linear.doubled import fma
 
@@ -152,6 +152,7 @@ def sweep(matrix: Splitting, inverse: Floats, given: Floats, out: Floats) -> Non
     """Solve with the incomplete factors, two rows at a time so that neither waits for the other."""
     size, one, offsets = np.uint64(len(out)), np.uint64(1), matrix.offsets
     side, last = matrix.lower, 0.0
+    i: Any
     edge = size if len(side.column) else np.uint64(offsets[-1])
     for pair in range((size + one) >> one):
         i = pair + pair
@@ -197,7 +198,7 @@ def _two_rows(a: float, b: float, first: float, second: float, last: float) -> t
 
 @inlined
 def _far(
-    offsets: tuple[int, ...], side: Triangle, x: Floats, i: int, way: int, edge: bool
+    offsets: tuple[int, ...], side: Triangle, x: Floats, i: Integer, way: int, edge: bool
 ) -> float:
     """Sum a row beyond its first band. Away from an ``edge`` it has every band and nothing else."""
     total = _in_rows(side, x, i) if edge else -0.0
@@ -209,7 +210,7 @@ def _far(
 
 
 @inlined
-def _in_rows(side: Triangle, x: Floats, i: int) -> float:
+def _in_rows(side: Triangle, x: Floats, i: Integer) -> float:
     total = 0.0
     if len(side.column):
         for entry in range(side.start[i], side.start[i + np.uint64(1)]):
@@ -225,8 +226,8 @@ def multiply(matrix: Splitting, diagonal: Floats, x: Floats, out: Floats) -> Non
     for i in range(np.uint64(begin), np.uint64(end)):
         total = diagonal[i] * x[i]
         for band in range(len(offsets)):
-            offset = np.uint64(offsets[band])
-            total += lower.bands[band, i] * x[i - offset] + upper.bands[band, i] * x[i + offset]
+            away = np.uint64(offsets[band])
+            total += lower.bands[band, i] * x[i - away] + upper.bands[band, i] * x[i + away]
         out[i] = total
     for first, last in ((0, begin), (end, size)):
         for i in range(np.uint64(first), np.uint64(last)):

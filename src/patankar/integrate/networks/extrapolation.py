@@ -131,7 +131,7 @@ class ExtrapolatingSystem:
         """Fill in the last nodes, as many as there are rows for."""
         knots, ratio = self._rule.knots, self._system.notes.length / self._state.past_length
         places, shares = 1 + ratio * knots[-len(states) :], np.empty((len(knots), len(states)))
-        shares[self._rows] = [lagrange(knots, k, places) for k in range(len(knots))]
+        shares[self._rows] = [[lagrange(knots, k, x) for x in places] for k in range(len(knots))]
         _combine(shares, self._past[0], states)
         _combine(shares, self._past[1], rates)
 

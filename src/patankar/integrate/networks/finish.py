@@ -94,7 +94,8 @@ def finish(network: Network, extents: Floats, y: Floats, scratch: Scratch) -> No
 def _receivers_first(network: Network, extents: Floats, y: Floats, scratch: Scratch) -> int:
     """List the donors that are short or may become so, by a depth-first search. Count them."""
     (start, transfer, amount), (first, party, share) = network.by_unknown, network.by_transfer
-    (order, path, seen, _), capacity, shortfall, count = scratch, network.capacity, 0.0, 0
+    order, path, seen = scratch.order, scratch.path, scratch.seen
+    capacity, shortfall, count = network.capacity, 0.0, 0
     for i in range(len(y)):
         shortfall -= min(y[i], 0.0) * capacity[i]
     for root in range(len(y)):

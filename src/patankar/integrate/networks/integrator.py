@@ -1,6 +1,5 @@
 """Put together the parts that step a user's rates by deferred correction, and run them."""
 
-import ctypes
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -26,7 +25,7 @@ from patankar.integrate.networks.jacobian import RateJacobian
 from patankar.integrate.networks.large import SparseSolver
 from patankar.integrate.networks.march import Cursor, Run, march
 from patankar.integrate.networks.recurrence import Forcing
-from patankar.integrate.networks.scale import LOST, Scale, rescale, start_from
+from patankar.integrate.networks.scale import LOST, Scale, rescale
 from patankar.integrate.networks.small import Bridge, DenseSolver
 from patankar.integrate.networks.sources import PythonSource
 from patankar.integrate.networks.system import NetworkSystem, Notes
@@ -88,7 +87,7 @@ class NetworkIntegrator:
         self._run: Run | None = None
         self._doubt, self._invasion, self._warned = _FIRST_DOUBT, InvasionTest(), False
         if self.is_small:
-            self._first = [(view, bytes(view)) for view in views]
+            self._first = [(memoryview(view).cast("B"), bytes(view)) for view in views]
             self._build_small()
 
     @property
@@ -109,12 +108,9 @@ class NetworkIntegrator:
 
     def start_again(self, y: Floats, args: tuple[Any, ...]) -> None:
         """Begin another run of the same small system, which owes nothing to the last."""
-        assert self._run is not None
-        for view, first in self._first:
-            ctypes.memmove(ctypes.byref(view), first, len(first))
-        self._stages.y[:], self._stages.curves[:], self._rates.args = y, 0.0, args
-        self._run.system.empty[:] = False
-        start_from(self._run.system.scale, y)
+        for memory, first in self._first:
+            memory[:] = first
+        self._stages.y[:], self._rates.args, self.cursor.anew = y, args, True
         if self._bridge.compiled:
             self._bridge.args[:] = args
 

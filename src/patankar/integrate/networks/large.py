@@ -10,6 +10,10 @@ from patankar.integrate.networks.jacobian import RateJacobian
 from patankar.linear.choice import SolverName
 from patankar.linear.shifted import ShiftedMatrix
 
+# A correction, in tolerances. An iterative solve would fill an empty region with such noise, and
+# the finish would have to visit all of it.
+_NEGLIGIBLE = 1e-20
+
 
 class SparseSolver:
     def __init__(self, network: Network, slopes: RateJacobian, name: SolverName) -> None:
@@ -27,7 +31,16 @@ class SparseSolver:
         return shift
 
     def apply(self, values: Floats, weight: Floats) -> bool:
-        return self.matrix.solve(values, weight)
+        solved = self.matrix.solve(values, weight)
+        if self.matrix.method != "lu":
+            _drop_negligible(values, weight)
+        return solved
+
+
+@kernel
+def _drop_negligible(corrections: Floats, weight: Floats) -> None:
+    for i in range(len(corrections)):
+        corrections[i] *= abs(corrections[i]) * weight[i] > _NEGLIGIBLE
 
 
 @kernel

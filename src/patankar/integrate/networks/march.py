@@ -4,21 +4,18 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from patankar._arrays import Floats
 from patankar._portable import loop, portable
+from patankar._references import by_reference
 from patankar.integrate.advance import ACCEPTED, take_step
 from patankar.integrate.collocation import Collocation
-from patankar.integrate.control import StepState
+from patankar.integrate.control import StepState, first_length
 from patankar.integrate.corrections import INVALID, Stages
 from patankar.integrate.networks.dense_output import interpolate, last_piece
 from patankar.integrate.networks.recurrence import Forcing, next_pulse, observe
-from patankar.integrate.networks.scale import lift
+from patankar.integrate.networks.scale import lift, start_from
 from patankar.integrate.networks.system import NetworkSystem, copy
 
-# A system at rest shows no time scale, and must not cross its span before its forcing begins.
-LONGEST_FIRST_SHARE = 1e-3
 # Times ahead are spread by the golden ratio, so that no period hides between them.
 _LOOKS, _GOLDEN = 4, 0.6180339887
 
@@ -32,6 +29,7 @@ class Cursor:
     jump: float = math.inf
     most_steps: int = 1
     every_step: bool = False  #: whether the output is each step's end, and not at given times
+    anew: bool = False  #: whether the system is to forget an earlier run
     filled: int = 0  #: rows of output
 
 
@@ -47,8 +45,24 @@ class Run(NamedTuple):
 @portable
 def march(run: Run, times: Floats, states: Floats) -> int:
     """Step towards the stop, and return how the last step ended."""
-    system, rule, stages, state, forcing, cursor = run
+    return _march(by_reference(run), times, states)
+
+
+@portable
+def _march(run: Run, times: Floats, states: Floats) -> int:
+    system, stages, state, forcing, cursor = (
+        run.system,
+        run.stages,
+        run.state,
+        run.forcing,
+        run.cursor,
+    )
     census = system.scale.census
+    if cursor.anew:
+        cursor.anew = False
+        start_from(system.scale, stages.y)
+        for i in range(len(stages.y)):
+            system.empty[i] = False
     if not state.length:
         state.length = _first_length(run)
     for _ in range(cursor.most_steps):
@@ -57,7 +71,7 @@ def march(run: Run, times: Floats, states: Floats) -> int:
         if census.lost > 4 * census.looked:
             _look_ahead(run, earliest)
         stop = min(next_pulse(system, forcing, earliest, ahead, stages.y), cursor.stop)
-        outcome = take_step(system, rule, stages, state, stop, cursor.jump)
+        outcome = take_step(system, run.rule, stages, state, stop, cursor.jump)
         if outcome != ACCEPTED:
             return outcome
         _record(run, times, states)
@@ -70,15 +84,12 @@ def march(run: Run, times: Floats, states: Floats) -> int:
 
 @portable
 def _first_length(run: Run) -> float:
-    system, _, stages, state, _, cursor = run
-    length = LONGEST_FIRST_SHARE * (cursor.span_end - state.time)
-    system.begin(state.time, state.time + length, stages.y)
+    system, stages, state, cursor = run.system, run.stages, run.state, run.cursor
+    span, now = cursor.span_end - state.time, max(state.time, state.earliest)
+    system.begin(state.time, state.time + first_length(span, 0.0, 0.0), stages.y)
     system.rescale(stages.y, stages.y)
-    if system.evaluate(0, max(state.time, state.earliest), stages.y, stages.change) != INVALID:
-        size, speed = system.norm(stages.y), system.norm(stages.change)
-        if size and speed:
-            length = min(length, max(0.01 * size / speed, 1e-12 * length))
-    return length
+    valid = system.evaluate(0, now, stages.y, stages.change) != INVALID
+    return first_length(span, system.norm(stages.y), system.norm(stages.change) if valid else 0.0)
 
 
 @portable
@@ -92,7 +103,7 @@ def _look_ahead(run: Run, now: float) -> None:
     for k in range(1, _LOOKS + 1):
         time = now + (k * _GOLDEN % 1) * (run.cursor.stop - now)
         if system.read_rates(time, lifted, rates[0]) and _differ(rates[0], rates[-2]):
-            system.linearise(np.int64(0), time, lifted)
+            system.linearise(0, time, lifted)
             run.state.stale = True
 
 
@@ -106,11 +117,11 @@ def _differ(a: Floats, b: Floats) -> bool:
 
 @portable
 def _record(run: Run, times: Floats, states: Floats) -> None:
-    system, rule, stages, state, _, cursor = run
+    system, stages, state, cursor = run.system, run.stages, run.state, run.cursor
     if cursor.every_step:
         times[cursor.filled] = state.time
     elif cursor.filled < len(times) and times[cursor.filled] < state.time:
-        piece = last_piece(system, rule, stages.corrections, state.taken, state.shift)
+        piece = last_piece(system, run.rule, stages.corrections, state.taken, state.shift)
         while cursor.filled < len(times) and times[cursor.filled] < state.time:
             place = (times[cursor.filled] - state.start) / (state.time - state.start)
             interpolate(piece, place, states[cursor.filled])

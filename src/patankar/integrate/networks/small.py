@@ -93,10 +93,11 @@ class AddressedSource(NamedTuple):
 
     def read(self, time: float, y: Floats, net: Floats) -> float:
         block, gross = self.block, self.gross
-        self.post(time, y)
         for k in range(len(self.calls)):
+            self.post(time, y)  # A compiled function gets the block itself, and may write to it.
             block[_OFFSET], block[_ROWS] = self.calls[k, 1], self.calls[k, 2]
             if call_address(self.calls[k, 0], (np.int64(block.ctypes.data),)) != 1:
+                self.post(time, y)
                 return RAISED
         first = len(block) - len(self.slots)
         for entry in range(len(self.slots)):
@@ -214,9 +215,8 @@ def _compile_wrapper(call: Any, dimensions: int, count: int) -> Any:
 
     def wrapper(pointer: Any) -> int:
         size, offset, rows = int(pointer[_SIZE]), int(pointer[_OFFSET]), int(pointer[_ROWS])
-        given, y = numba.carray(pointer, _HEAD + size + count)[_HEAD:], np.empty(size)
-        for i in range(size):
-            y[i] = given[i]
+        given = numba.carray(pointer, _HEAD + size + count)[_HEAD:]
+        y = given[:size]
         try:
             if count:
                 values = with_arguments(pointer[_TIME], y, given[size:])

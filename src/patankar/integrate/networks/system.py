@@ -14,7 +14,6 @@ from patankar.integrate.corrections import BAD_RATE, DIVERGED, INVALID, LIMITED,
 from patankar.integrate.network import (
     LONGEST_RUN,
     Network,
-    add_product,
     balance,
     count_transfers,
     tendency,
@@ -24,6 +23,7 @@ from patankar.integrate.networks.breeding import mark_breeders
 from patankar.integrate.networks.finish import Scratch, any_negative, finish
 from patankar.integrate.networks.jacobian import RateJacobian
 from patankar.integrate.networks.scale import Scale, note_fates, rescale, worst
+from patankar.linear.doubled import add_product
 
 # A donor that has run out is asked for a little more than it has, so that it ends with nothing.
 OVERDRAFT = 1.01

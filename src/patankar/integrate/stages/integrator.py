@@ -10,9 +10,15 @@ from patankar._arrays import Floats
 from patankar.errors import InputError, IntegrationError, PatankarWarning
 from patankar.integrate.advance import too_short
 from patankar.integrate.callbacks import is_arithmetic
-from patankar.integrate.control import FixedSteps, StepState, Tolerance, even_length, next_length
+from patankar.integrate.control import (
+    FixedSteps,
+    StepState,
+    Tolerance,
+    even_length,
+    first_length,
+    next_length,
+)
 from patankar.integrate.network import tendency
-from patankar.integrate.networks.march import LONGEST_FIRST_SHARE
 from patankar.integrate.networks.scale import Scale, rescale, worst
 from patankar.integrate.stages.fronts import HARMFUL, HARMLESS, pile_height
 from patankar.integrate.stages.limiting import NoStageError
@@ -187,8 +193,7 @@ class StageIntegrator:
         rescale(scale, self.y, self.y)
         tendency(network, gross[:, 0] - gross[:, 1], self._miss)
         size, speed = worst(scale.weight, self.y), worst(scale.weight, self._miss)
-        first = LONGEST_FIRST_SHARE * (self._span_end - self.time)
-        first = min(first, max(0.01 * size / speed, 1e-12 * first)) if size and speed else first
+        first = first_length(self._span_end - self.time, size, speed)
         self.state.length = self.state.length or max(first, 100 * math.ulp(self.time))
 
     def _error(self, trial: Trial, before: Floats) -> float:
