@@ -1,7 +1,7 @@
 """Find where a move of each cell's state runs into a corner of a rate law, by bisection."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,6 +13,8 @@ Laws: TypeAlias = Callable[[Floats, Floats], bool]
 
 # A tracer is nudged by so many pushes, and followed if the rates then undo this share of one.
 _NUDGE, _UNDONE = 2.5, 0.5
+# Rates are straight if this share of the nudge undoes about as much, in proportion.
+_NEAR = 0.1
 # In tolerances: the width of a last bracket, and what a process may move unheeded.
 _NARROW, _UNHEEDED = 0.01, 0.05
 # And the share of a way's length that a smooth law may add to the latter.
@@ -95,25 +97,17 @@ class Search(NamedTuple):
         return found
 
     def _rounds(self, wanted: Flags) -> Iterator[tuple[Ways, Floats]]:
-        """Yield a way in each cell, the most damped first, with the steepness of its chord.
+        """Yield a way in each cell, with the steepness of its chord. Bent and steep ones go first.
 
         A way follows what a nudge of one tracer does to them all, which at a jump is that jump.
         Its slopes are those that would just undo a move along it.
         """
-        lists = []
-        for laws, y, rates, push in self.nodes:
-            nudged, out = y.copy(), np.empty_like(rates)
-            for k in np.flatnonzero(self.change.any(axis=0)).tolist():
-                nudged[:, k] = np.maximum(y[:, k] + _NUDGE * push[:, k], 0.0)
-                if laws(nudged, out):
-                    given = wanted, nudged[:, k] - y[:, k], rates, out
-                    lists.append(_damped(k, given, self.change, self.reach, _UNDONE / _NUDGE))
-                nudged[:, k] = y[:, k]
+        lists = [way for node in self.nodes for way in self._nudged(node, wanted)]
         if not lists:
             return
-        cells, tracers, slopes, chords = map(np.concatenate, zip(*lists, strict=True))
+        cells, tracers, slopes, chords, straight = map(np.concatenate, zip(*lists, strict=True))
         directions = -np.einsum("wp,pk->wk", slopes, self.change) * self.reach[cells]
-        left = np.lexsort((-chords, cells))
+        left = np.lexsort((-chords, straight, cells))
         while len(left):
             leads = np.append(True, cells[left[1:]] != cells[left[:-1]])
             first = left[leads]
@@ -121,6 +115,22 @@ class Search(NamedTuple):
             leader = first[leads.cumsum() - 1]
             along = abs(directions[leader, tracers[left]]) * self.weights[tracers[left]]
             left = left[along < _ALONG * self.weights[tracers[leader]]]
+
+    def _nudged(self, node: Node, wanted: Flags) -> Iterator[tuple[Any, ...]]:
+        """Yield what `_damped` lists for each tracer, and whether the rates are straight there."""
+        laws, y, rates, push = node
+        nudged, out = y.copy(), np.empty_like(rates)
+        for k in np.flatnonzero(self.change.any(axis=0)).tolist():
+            nudged[:, k] = np.maximum(y[:, k] + _NUDGE * push[:, k], 0.0)
+            # A nudge that zero stops counts in full, or a jump at zero would not be sharp.
+            given = wanted & laws(nudged, out), _NUDGE * push[:, k], rates, out
+            listed = _damped(k, given, self.change, self.reach, _UNDONE / _NUDGE)
+            if len(cells := listed[0]):
+                far = _NEAR * (out[cells] - rates[cells]) @ self.change[:, k]
+                nudged[:, k] = y[:, k] + _NEAR * (nudged[:, k] - y[:, k])
+                near = (out[cells] - rates[cells]) @ self.change[:, k] if laws(nudged, out) else far
+                yield *listed, abs(near - far) < abs(far) / 2
+            nudged[:, k] = y[:, k]
 
     def _bisect(self, node: Node, ways: Ways) -> tuple[Floats, ...]:
         """Return one node's part of `Corners`, with slopes and steepness after the gains.

@@ -159,6 +159,8 @@ class OceanIntegrator:
             state.length, state.ceiling = max(planned, 2 * state.taken), math.inf
         worth = system.sliding.worth(slides, system.error_norm) if looks else 0.0
         self._spells.note(worth, state.streak)
+        if self._spells.met and not slides:  # The failures of plain steps say nothing of these.
+            state.ceiling = math.inf
         self.before, self._y = self._y, self._stages.y.copy()
         self._fits.check(state.time, self._y)
         if self._history:
