@@ -209,3 +209,57 @@ def test_failures_that_come_from_no_corner_change_nothing(monkeypatch):
     watched = finish(case, 1000)
     monkeypatch.setattr(sliding, "_FAILURES", np.inf)
     assert np.array_equal(finish(case, 1000), watched)
+
+
+@pytest.mark.parametrize("every", [1, 7])
+def test_respiration_that_stops_only_with_no_oxygen_takes_what_is_supplied(every):
+    model = pk.Model("anoxia")
+    for name, start in ("oxygen", 50), ("organic", 50), ("oxidised", 0), ("reduced", 0):
+        model.tracer(name, initial=start, elements={"O" if name == "oxygen" else "N": 1})
+
+    @model.process({"organic": 1, "oxygen": 8}, "oxidised", loses="O")
+    def oxic(organic, oxygen):
+        return 0.1 * organic if oxygen > 0 else 0.0
+
+    @model.process("organic", "reduced")
+    def anoxic(organic, oxygen):
+        return 0.0 if oxygen > 0 else 0.05 * organic
+
+    tables = {"deposition": {"oxygen": 4, "organic": 2}, "time": {"duration": "70 d"}}
+    simulation = pk.Case(ocean={"depth": 1}, model=model, **tables)._build()
+    for stop in DAY * np.arange(every, 71, every):
+        while simulation.integrator.time < stop:
+            simulation.integrator.step(stop)
+            assert simulation.system.work.steps < 300
+
+    def slopes(_, y):  # The share of the time with oxygen is what takes up its supply.
+        oxic = 0.1 * y[1] if y[0] > 0 else 0.5
+        return (4 - 8 * oxic), 2 - oxic - 0.05 * (y[1] - 10 * oxic)
+
+    organic = solve_ivp(slopes, (0, 70), [50, 50], rtol=1e-9, atol=1e-9).y[1, -1]
+    np.testing.assert_allclose(simulation.tracers()[0, 1:3], [organic, 330 / 8], rtol=1e-3)
+
+
+def test_a_threshold_that_switches_on_a_fast_loss_of_two_tracers_holds_one_at_it():
+    model = quota_model(1.0)
+
+    @model.process("carbon", None, loses="C")
+    def grazing(carbon):
+        return 100 * carbon if carbon > 3 else 0.0
+
+    @model.process("stored", "nutrient")
+    def excretion(stored, carbon):
+        return 100 * stored if carbon > 3 else 0.0
+
+    def slopes(_, y):  # On the threshold, grazing takes all the net growth.
+        nutrient, stored, carbon = y
+        uptake = 0.6 * carbon * nutrient / (nutrient + 1) * (0.2 - stored / carbon) / 0.16
+        growth = 15 * (stored - 0.04 * carbon) * math.exp(-1) - 0.02 * carbon - 0.4 * uptake
+        grazed = growth / carbon if carbon >= 3 else 0.0
+        net = uptake - (0.05 + grazed) * stored
+        return -net, net, growth - grazed * carbon
+
+    truth = solve_ivp(slopes, (0, 10), [10, 0.1, 1], rtol=1e-9, atol=1e-12).y[:, -1]
+    found = finish(pk.Case(ocean={"depth": 40}, model=model, time={"duration": "10 d"}), 200)
+    assert truth[2] == pytest.approx(3)
+    np.testing.assert_allclose(found[0], truth, rtol=2e-3)

@@ -1,6 +1,7 @@
 """An ocean's steps follow every forcing, keep dye in its range, and say what holds them down."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -267,3 +268,26 @@ def test_corrections_that_converge_slowly_leave_no_ripples_in_a_steady_rain():
         return deep_column(time, output={"diagnostics": ["export_flux"]}).run().export_flux[-5:]
 
     np.testing.assert_allclose(flux()[:, 20:], flux(rtol=1e-5)[:, 20:], rtol=3e-4)
+
+
+def test_a_run_that_crawls_or_blows_up_says_where_while_it_runs():
+    model = pk.Model("runaway")
+    model.tracer("calm", initial=1), model.tracer("a", initial=1)
+    model.parameter("feedback", 0.0, "1")
+
+    @model.process(None, "a", gains="mass")
+    def surge(a, time, depth, feedback):
+        return (feedback * a**2 if feedback else 1e5 * (1 + math.sin(1e5 * time))) * (depth > 20)
+
+    @model.process("a", None, loses="mass")
+    def loss(a, feedback):
+        return 0.0 if feedback else 1e5 * a
+
+    tables = {"ocean": {"depth": 30, "levels": 3}, "time": {"duration": "10 d", "max_step": "1 d"}}
+    with pytest.raises(pk.IntegrationError, match=r"worst in a at 25 m deep.*surge"):
+        pk.Case(model={"name": model, "parameters": {"feedback": 1}}, **tables).run()
+    with (
+        warnings.catch_warnings(action="error", category=pk.PatankarWarning),
+        pytest.raises(pk.PatankarWarning, match=r"held down to about .* by a at 25 m deep"),
+    ):
+        pk.Case(model=model, **tables).run()

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import astuple
 from functools import cache
 from typing import Any
@@ -15,7 +15,7 @@ from patankar._calls import Call
 from patankar._portable import as_record, overwrite, portable, program, quick_view
 from patankar._routines import raise_again
 from patankar.dynamics.fits import Fits
-from patankar.dynamics.holdup import Holdup
+from patankar.dynamics.holdup import Holdup, Wording
 from patankar.dynamics.sliding import Spells
 from patankar.dynamics.step import OceanStep
 from patankar.dynamics.system import OceanSystem
@@ -57,7 +57,7 @@ class OceanIntegrator:
         y: Floats,
         duration: float,
         limits: tuple[float, Sequence[float]],
-        place: Callable[[int], str],
+        wording: Wording,
     ) -> None:
         self.system, self._label = system, system.rates.label
         self._max_step, self._stops = limits
@@ -68,7 +68,7 @@ class OceanIntegrator:
         self.state = quick_view(as_record(StepState(0.0)))
         self._limits = np.zeros(2)
         self._compiled: Call | None = None
-        self.holdup = Holdup(system, place)
+        self.holdup = Holdup(system, wording)
         self._fits = Fits(system.rates)
         self._fits.check(0.0, y)
         self.start_from(y, control)
@@ -141,7 +141,7 @@ class OceanIntegrator:
         looks, slides = self._spells.left > 0, bool(self._spells.met)
         system.step.attempt.slides, system.step.attempt.watches = slides, looks and not slides
         state.error_weight = self._error_weight * (_ACROSS_CORNERS if slides else 1.0)
-        self._limits[0], self._limits[1], system.step.shared.times[2] = stop, jump, stop
+        self._limits[0], self._limits[1], system.step.attempt.stop = stop, jump, stop
         if self._compiled is None and self._worth_compiling():
             arguments = system.step, system.rule, state, self._limits
             self._compiled = Call(_whole_step(), *arguments, otherwise=raise_again)
@@ -153,7 +153,8 @@ class OceanIntegrator:
             if outcome == NO_VALID_RATE and system.fault:
                 raise system.fault()
             system.ranks.most(0.0)  # Another rank may have met the fault, and is heard here.
-            raise IntegrationError(too_short(self._label(time)))
+            cause = self.holdup.of_failure(self._stages.change)
+            raise IntegrationError(f"{too_short(self._label(time))} {cause}".rstrip())
         if isinstance(self.control, FixedSteps) and state.time == stop:
             # Each step is tried in half as many parts as the last, so a cycle splits the same ones.
             state.length, state.ceiling = max(planned, 2 * state.taken), math.inf
@@ -166,7 +167,7 @@ class OceanIntegrator:
         if self._history:
             self._history.remember(*self._now())
         if planned < min(stop - time, state.longest):
-            self.holdup.note(state.taken, self._stages.change)
+            self.holdup.note(state.taken, self._stages.change, time, self._duration - time)
 
     def memory(self) -> tuple[dict[str, Any], Floats]:
         """Return all that the next step owes to earlier ones: some numbers, and the last curve."""

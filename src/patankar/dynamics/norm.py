@@ -10,7 +10,8 @@ from patankar._calls import Call, bound_kernel, fast_bound_kernel
 from patankar._ranks import Ranks
 from patankar._routines import Routine, When
 from patankar._rows import Width, load, store, width_of, zeros
-from patankar.ecosystem.stoichiometry import Stoichiometry
+from patankar.dynamics.step import Attempt
+from patankar.ecosystem.ecosystem import Ecosystem
 from patankar.integrate.control import Tolerance
 
 # Without an atol, a tracer stops being held to rtol under these shares: of its own peak, and of
@@ -18,6 +19,9 @@ from patankar.integrate.control import Tolerance
 _OF_ITS_PEAK, _OF_ITS_APPEARANCE = 1e-6, 1e-2
 # And under these of the largest tracer, if it starts empty and in any case.
 _IF_EMPTY, _LEAST = 1e-9, 1e-20
+# What breeds can grow back from next to nothing. It has this share, and none of its own peak,
+# until it dies out abruptly, or fails a step's corrections more than so many times.
+_IF_BRED, _PATIENCE = 1e-40, 3
 _APPEARS = 1e3  # times its peak
 # A tracer that starts empty at first grows as a power of time, which a step follows far better than
 # its curve does, and which dilutes early errors. So it is held to the size that it is heading for.
@@ -33,7 +37,10 @@ class ErrorNorm:
     ``y`` is the array that holds the accepted state.
     """
 
-    def __init__(self, capacity: Floats, y: Floats, table: Stoichiometry, ranks: Ranks) -> None:
+    def __init__(
+        self, capacity: Floats, y: Floats, ecosystem: Ecosystem, attempt: Attempt, ranks: Ranks
+    ) -> None:
+        table, self._feeds, self._attempt = ecosystem.stoichiometry, ecosystem.feeds(), attempt
         self._table, self._ranks, self._y, capacity = table, ranks, y, ranks.own(capacity)
         count, self._width = len(table.names), width_of(len(table.names))
         self._shares = (capacity / ranks.sum(capacity.sum(axis=0)))[:, :count].copy()
@@ -44,8 +51,6 @@ class ErrorNorm:
         self._now, self._reached, self._per_unit, self.weight = np.zeros((4, count))
         #: each tracer's square in the change last measured
         self.parts = np.zeros(count)
-        #: the times at which the step starts and ends, and that of the next stop
-        self.times = np.zeros(3)
         self._noting = Call(_note_state, self._now, self.memory, self._per_unit)
         self.accepting = Routine(self._sizing(y, self._now), self._noting)
         #: No step has relative accuracy across the corner at which a tracer appears.
@@ -58,6 +63,12 @@ class ErrorNorm:
         self.memory[:2] = 0.0
         self.accept_anew()
         self.memory[2] = np.where(self._now > _LEAST * self._now.max(), _LEAST, _IF_EMPTY)
+        scarce = self._now <= _IF_EMPTY * self._now.max()
+        among = self._feeds & np.outer(scarce, scarce)
+        for _ in range(len(among).bit_length()):
+            among |= among @ among
+        # It breeds by itself, or in a cycle of stages that all start scarce.
+        self.memory[2, self._feeds.diagonal() | among.diagonal()] = _IF_BRED
 
     def accept_anew(self) -> None:
         """Hear that the state has been replaced."""
@@ -76,7 +87,16 @@ class ErrorNorm:
         sizes = self._now if reached is None else self._reached
         return Routine(
             None if reached is None else self._sizing(reached, sizes),
-            Call(_weigh, self._now, sizes, self.memory, self._allowed, self.times, self.weight),
+            Call(
+                _weigh,
+                self._now,
+                sizes,
+                self.parts,
+                self.memory,
+                self._allowed,
+                self._attempt,
+                self.weight,
+            ),
         )
 
     def measuring(self, values: Floats, size: Floats) -> Routine:
@@ -134,19 +154,32 @@ def _find_net(width: Width, signed: Indices, unknowns: Floats, out: Floats) -> N
 
 @bound_kernel
 def _weigh(
-    now: Floats, reached: Floats, memory: Floats, allowed: Floats, times: Floats, weight: Floats
+    now: Floats,
+    reached: Floats,
+    parts: Floats,
+    memory: Floats,
+    allowed: Floats,
+    attempt: Attempt,
+    weight: Floats,
 ) -> None:
-    largest, length = 0.0, times[1] - times[0]
+    largest, length = 0.0, attempt.end - attempt.start
     for k in range(len(now)):
         largest = max(largest, max(now[k], reached[k]))
     for k in range(len(now)):
+        size, trough = max(now[k], reached[k]), _OF_ITS_PEAK * memory[0, k]
+        gone = trough > 0.0 and (now[k] == 0.0 or _APPEARS * reached[k] < now[k])
+        gone |= attempt.failures > _PATIENCE and parts[k] > 1.0
+        if memory[2, k] == _IF_BRED and gone and now[k] < max(trough, _IF_EMPTY * largest):
+            memory[2, k] = _IF_EMPTY
+        share = _IF_EMPTY if memory[2, k] == _IF_BRED and not size else memory[2, k]
+        floor = max(_OF_ITS_APPEARANCE * memory[1, k], share * largest)
+        if share != _IF_BRED:
+            floor = max(floor, trough)
+        if share == _IF_EMPTY and length > 0.0:
+            growth = (reached[k] - now[k]) * (attempt.stop - attempt.end) / length
+            floor = max(floor, min(growth, _AHEAD * (length / attempt.end) ** 3 * reached[k]))
         rtol, atol = allowed[0, k], allowed[1, k]
-        floor = max(_OF_ITS_PEAK * memory[0, k], _OF_ITS_APPEARANCE * memory[1, k])
-        if memory[2, k] == _IF_EMPTY and length > 0.0:
-            growth = (reached[k] - now[k]) * (times[2] - times[1]) / length
-            floor = max(floor, min(growth, _AHEAD * (length / times[1]) ** 3 * reached[k]))
-        floor = atol / rtol if atol >= 0 else max(floor, memory[2, k] * largest)
-        weight[k] = 1 / max(rtol * (max(now[k], reached[k]) + floor), 1e-300)
+        weight[k] = 1 / max(rtol * size + (atol if atol >= 0 else rtol * floor), 1e-300)
 
 
 @bound_kernel

@@ -23,6 +23,7 @@ class Attempt:
     autonomous: bool
     start: float = 0.0
     end: float = 0.0
+    stop: float = 0.0  #: the next time at which the state is wanted
     finished: bool = True
     failures: int = 0  #: attempts at this step that came to no finish
     follows_failure: bool = False
@@ -37,7 +38,6 @@ class Shared(NamedTuple):
     """The numbers that pass between a step and its routines, each in an array of its own."""
 
     clocks: Floats  #: that of the `Instant` of each node
-    times: Floats  #: the start, the end, and the next stop
     length: Floats
     shift: Floats
     size: Floats  #: of the change last measured
@@ -76,7 +76,6 @@ class OceanStep(NamedTuple):
         attempt.surveys = attempt.follows_failure or self.work.steps % _SURVEYS == 0
         attempt.start, attempt.end, attempt.finished, attempt.grows = start, end, False, False
         self.shared.length[0] = max(end - start, 2.0**-52 * start)
-        self.shared.times[0], self.shared.times[1] = start, end
         for node in range(len(clocks)):
             clocks[node, 1] = (start + end) / 2
             if not attempt.autonomous:

@@ -55,9 +55,7 @@ class OceanSystem:
         table, grid = self.ecosystem.stoichiometry, transport.grid
         self.stages = stages = Stages.starting_from(start, nodes)
         length, shift, size = np.zeros((3, 1))
-        self.error_norm = ErrorNorm(self.capacity(0.0), stages.y, table, ranks)
-        clocks, times = np.zeros((nodes, 2)), self.error_norm.times
-        self._shared = shared = Shared(clocks, times, length, shift, size, new_flag())
+        self._shared = shared = Shared(np.zeros((nodes, 2)), length, shift, size, new_flag())
         self._attempt = quick_view(as_record(Attempt(self.autonomous)))
         self._conditions = [Conditions(rates, clock) for clock in shared.clocks]
         self._capacities = capacities = Capacities(rates, rule.knots)
@@ -82,6 +80,9 @@ class OceanSystem:
             *(self._operators, capacities, finish, Ranges(rates, keeps_range), self._pools),
         )
         self._inner: dict[int, Outcome] = {}
+        self.error_norm = ErrorNorm(
+            self.capacity(0.0), stages.y, self.ecosystem, self._attempt, ranks
+        )
         held = self.inventory(0.0, start), self.inventory(0.0, start, gross=True)
         self._books = Books(self.ecosystem, rates.exchanges, ranks, *held)
         self.budget = self._books.budget

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from patankar._arrays import Floats, Indices
+from patankar._arrays import Flags, Floats, Indices
 from patankar._calls import Call
 from patankar._ranks import ALONE, Ranks
 from patankar._routines import Action, new_flag
@@ -124,6 +124,19 @@ class Ecosystem:
         """Return the forcings that the processes, the speeds and these diagnostics need."""
         needed = self._needs(diagnostics)
         return [name for name in self._program.forcings if name in needed]
+
+    def feeds(self) -> Flags:
+        """Return (tracers, tracers): whether the first takes part in a rate that makes the second.
+
+        That is within a cell, and leaves out signed tracers.
+        """
+        table = self.stoichiometry
+        plain = [name not in table.deficit for name in table.names]
+        needs = (self._program.needs([rate], through="cells") for rate in self._rates.outputs)
+        reads = np.reshape([np.isin(table.names, names) for names in needs], (-1, len(plain)))
+        return np.asarray(
+            (reads.T @ (table.change[:, : len(plain)] > 0)) * np.outer(plain, plain), bool
+        )
 
     def rates(self, around: Surroundings, y: Floats, out: Floats) -> bool:
         """Fill (cells, processes) with amounts per second. Return False if one is not valid."""

@@ -11,7 +11,6 @@ import numpy as np
 from patankar._arrays import Flags, Floats
 from patankar._compiled import kernel
 from patankar.errors import InputError, OutputError
-from patankar.io.calendars import length_in_words
 from patankar.io.results.durable import locked
 from patankar.io.results.series import existing_parts, is_part, part_path
 from patankar.run.checkpoint import Checkpoint
@@ -182,7 +181,7 @@ class _Run:
             if (file := part_path(self.path, part)).exists():
                 (others if part.startswith((".means", ".stations")) else snapshots).append(file)
         steps, rejected = system.work.steps, system.work.rejected
-        held_down = integrator.holdup.in_words(length_in_words)
+        held_down = integrator.holdup.in_words()
         share = system.weighted / max(system.work.steps * simulation.inputs.whole.cells, 1)
         weighted = share if simulation.ecosystem.reversible else None
         return Summary(

@@ -17,6 +17,7 @@ from patankar.case.keys.time import Time
 from patankar.case.saved import read_saved
 from patankar.case.settings import Settings
 from patankar.case.sources import Sources
+from patankar.dynamics.holdup import Wording
 from patankar.dynamics.integrator import OceanIntegrator
 from patankar.dynamics.rates import OceanRates
 from patankar.dynamics.system import OceanSystem
@@ -24,6 +25,7 @@ from patankar.ecosystem.records import DAY
 from patankar.errors import InputError, PatankarWarning, suggest
 from patankar.integrate.collocation import MOST_NODES, radau
 from patankar.integrate.control import FixedSteps, Tolerance
+from patankar.io.calendars import length_in_words
 from patankar.io.memory import make_room
 from patankar.io.units import quantity
 from patankar.ocean.fields import Steady
@@ -86,7 +88,11 @@ class Simulation:
         self.system = OceanSystem(rates, y, rule, settings.time.linear_solver, keeps_range)
         # This compiles the laws, and finds any that fail at once.
         rates.read(0.0, y.reshape(rates.shape), self.system.at_nodes[0])
-        limits = self.clock.duration, inputs.step_limits, inputs.whole.place
+        limits = (
+            self.clock.duration,
+            inputs.step_limits,
+            Wording(inputs.whole.place, length_in_words),
+        )
         self.integrator = OceanIntegrator(self.system, control, y, *limits)
         self.diagnose()
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from patankar._arrays import Floats
+from patankar._arrays import Flags, Floats
 from patankar.ecosystem.ecosystem import Ecosystem, Light, Surroundings, _with_forcings
 from patankar.ecosystem.fabm.columns import Columns, Setup
 from patankar.ecosystem.fabm.declaration import declare
@@ -74,6 +74,10 @@ class FabmEcosystem(Ecosystem):
             sources = [name for name in sources if name != "shortwave"]
         shown = [name for name in diagnostics if name in self.model._forcings]
         return list(dict.fromkeys([*self._read, *sources, *self._fields, *shown]))
+
+    def feeds(self) -> Flags:
+        """FABM does not tell."""
+        return np.zeros((len(self.tracers),) * 2, bool)
 
     def expect(self, diagnostics: Collection[str]) -> None:
         """Hear of diagnostics that will be asked for, since FABM must know before it starts."""
