@@ -70,6 +70,7 @@ def test_what_the_data_cannot_tell_and_what_ends_on_a_bound_are_named():
     bounds = {"a": [0.1, 5], "factor": [0.5, 2], "idle": [0, 2], "b": [0.1, 0.35]}
     found = box(bounds)[0].fit(workers=2)
     assert found.unconstrained == ["a", "factor", "idle"] and found.on_bound == {"b": "upper"}
+    assert found.parameters["idle"] == pytest.approx(1, abs=1e-3)
 
 
 def test_trials_that_fail_are_logged_and_passed_by(tmp_path):

@@ -88,12 +88,9 @@ class Simulation:
         self.system = OceanSystem(rates, y, rule, settings.time.linear_solver, keeps_range)
         # This compiles the laws, and finds any that fail at once.
         rates.read(0.0, y.reshape(rates.shape), self.system.at_nodes[0])
-        limits = (
-            self.clock.duration,
-            inputs.step_limits,
-            Wording(inputs.whole.place, length_in_words),
-        )
-        self.integrator = OceanIntegrator(self.system, control, y, *limits)
+        limits = self.clock.duration, inputs.step_limits
+        wording = Wording(inputs.whole.place, length_in_words)
+        self.integrator = OceanIntegrator(self.system, control, y, *limits, wording)
         self.diagnose()
 
     def follow(self, ends: Floats) -> None:

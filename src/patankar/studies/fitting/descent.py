@@ -14,6 +14,9 @@ from patankar.studies.workers import Workers
 
 # SciPy's first trust region is as large as the start is far from zero, so zero is kept outside.
 _OFFSET = 0.25
+# SciPy moves at random what the data do not feel. So each parameter is tied to its start, by this
+# share of the first residuals over the whole of its range.
+_TIE = 1e-6
 
 
 class _SpentError(Exception):
@@ -49,6 +52,7 @@ class Descent:
 
     def descend(self, tolerance: float, most_runs: int) -> bool:
         """Search, and say whether that has converged."""
+        tie, start = _TIE * np.linalg.norm(self.best.residuals), self.position
 
         def residuals(shifted: Floats) -> Floats:
             position = shifted - _OFFSET
@@ -59,10 +63,9 @@ class Descent:
             else:
                 self._latest = self.position, self.best
             # SciPy answers infinity with a shorter step.
-            failed = self._latest[1].failure
-            return (
-                np.full_like(self.best.residuals, np.inf) if failed else self._latest[1].residuals
-            )
+            if self._latest[1].failure:
+                return np.full(len(self.best.residuals) + len(start), np.inf)
+            return np.append(self._latest[1].residuals, tie * (position - start))
 
         def slopes(shifted: Floats) -> Floats:
             """SciPy asks for these only at the latest trial, and only if it accepts that."""
@@ -71,7 +74,7 @@ class Descent:
             reach = self._bounds.differences(self.position, self._share)
             if (np.abs(self.position - self._measured_at) > reach).any():
                 self._measured_at, self._sides = self.position, {}
-            return self.jacobian(central=False)
+            return np.vstack([self.jacobian(central=False), tie * np.eye(len(start))])
 
         try:
             with np.errstate(divide="ignore", invalid="ignore"):
