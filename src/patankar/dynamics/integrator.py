@@ -13,6 +13,7 @@ import numpy as np
 from patankar._arrays import Floats
 from patankar._calls import Call
 from patankar._portable import as_record, overwrite, portable, program, quick_view
+from patankar._references import by_reference
 from patankar._routines import raise_again
 from patankar.dynamics.fits import Fits
 from patankar.dynamics.holdup import Holdup, Wording
@@ -213,7 +214,8 @@ class OceanIntegrator:
 
 @portable
 def _take_step(system: OceanStep, rule: Collocation, state: StepState, limits: Floats) -> int:
-    return take_step(system, rule, system.stages, state, limits[0], limits[1])
+    step = by_reference(system)
+    return take_step(step, by_reference(rule), step.stages, state, limits[0], limits[1])
 
 
 @cache

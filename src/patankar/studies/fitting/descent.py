@@ -17,6 +17,8 @@ _OFFSET = 0.25
 # SciPy moves at random what the data do not feel. So each parameter is tied to its start, by this
 # share of the first residuals over the whole of its range.
 _TIE = 1e-6
+# A slope is faint under this share of the steepest.
+_FAINT = 1e-2
 
 
 class _SpentError(Exception):
@@ -49,9 +51,12 @@ class Descent:
         self.first_misfit = misfit(self.best)
         self._latest = bounds.start, self.best
         self._sides: dict[tuple[int, int], Floats | None] = {}
+        self._twin: tuple[Outcome | None, Outcome] = None, self.best
+        self._spare_until = 0
 
     def descend(self, tolerance: float, most_runs: int) -> bool:
         """Search, and say whether that has converged."""
+        self._spare_until = most_runs - 2 * len(self.position)
         tie, start = _TIE * np.linalg.norm(self.best.residuals), self.position
 
         def residuals(shifted: Floats) -> Floats:
@@ -106,14 +111,29 @@ class Descent:
                 and (central or sides.get((k, -sign)) is None)
             ]
             places = [position + sign * moves[k] * unit[k] for k in wanted]
-            for k, outcome in zip(wanted, self._run("slope", places, self.best), strict=True):
-                change = None if outcome.failure else outcome.residuals - self.best.residuals
+            outcomes = self._run("slope", places, self.best)
+            base = self._base([outcome.residuals for outcome in outcomes if not outcome.failure])
+            for k, outcome in zip(wanted, outcomes, strict=True):
+                change = None if outcome.failure else outcome.residuals - base
                 sides[k, sign] = None if change is None else change / (sign * moves[k])
         columns = np.zeros((len(self.best.residuals), len(position)))
         for k in range(len(position)):
             if found := [s for sign in (1, -1) if (s := sides.get((k, sign))) is not None]:
                 columns[:, k] = np.mean(found, axis=0)
         return columns
+
+    def _base(self, found: Sequence[Floats]) -> Floats:
+        """Return the residuals from which these have changed.
+
+        A trial that follows the steps of the best differs from it a little, even with the same
+        values. Where that could pass for a faint slope, such a trial is made.
+        """
+        sizes = [float(np.linalg.norm(each - self.best.residuals)) for each in found]
+        if self._twin[0] is not self.best:
+            if not sizes or min(sizes) >= _FAINT * max(sizes) or self.runs >= self._spare_until:
+                return self.best.residuals
+            self._twin = self.best, self._run("slope", [self.position], self.best)[0]
+        return self.best.residuals if self._twin[1].failure else self._twin[1].residuals
 
     def _run(self, purpose: str, places: Sequence[Floats], near: Outcome | None) -> list[Outcome]:
         values = [self._bounds.values(place) for place in places]
