@@ -32,6 +32,8 @@ from patankar.integrate.control import FixedSteps, StepState, Tolerance
 _FIXED, _FIXED_CONVERGENCE, _FIXED_LENIENCE = Tolerance(1e-3), 0.1, 30.0
 # No output lies within a step, so its error is well below the estimate, which is of its curve.
 _ERROR_WEIGHT, _CONVERGENCE = 0.5, 0.25
+# It is less far below where a limiter puts corners in the fluxes.
+_IF_LIMITED = 0.7
 # After this many failures, a sharp corner in a law is taken for a jump.
 _JUMP = 40
 # Slow corrections are held closer by this factor, or the predictor keeps their noise alive.
@@ -88,6 +90,8 @@ class OceanIntegrator:
             # A tendency would show only the mixing, which is stiff and does not limit the step.
             state.length = 3 * DAY * math.sqrt(control.tightest)
             state.longest = min(state.longest, self._scales.longest_step)
+            if self.system.rates.transport.limited:
+                state.error_weight = _IF_LIMITED
             if jumps:
                 # Across a corner in the rates, a step's end is no better than its curve.
                 state.error_weight, self.convergence = 1.0, _TO_AND_FRO * _CONVERGENCE

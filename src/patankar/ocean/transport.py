@@ -71,6 +71,7 @@ class Transport:
             part is None or part.steady for part in (flow, horizontal, vertical, eddies)
         )
         self._aspect = mesh.sides.width / mesh.sides.reach.sum(axis=1)
+        self.limited = advection == "limited" and len(mesh.faces) > 0
         self._limiter = limiter_of(mesh) if advection == "limited" else NO_LIMITER
         on_polygons = advection == "limited" and mesh.sides.arms is not None
         self._gradients = Gradients(mesh) if on_polygons else None
