@@ -16,7 +16,7 @@ import patankar as pk
 from patankar.studies.spinup.driver import prepare, spin_up
 
 # `biogeochemistry` has no cycle on this ocean. Nothing returns what it buries, and with no burial
-# its sediment grows for ever where the rain outruns the oxygen and nitrate. So here the sediment is
+# its sediment piles up where the rain outruns the oxygen and nitrate. So here the sediment is
 # stirred up again, at the rate at which it would be buried.
 stirred = pk.Model("stirred", base="biogeochemistry")
 
