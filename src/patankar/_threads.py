@@ -33,7 +33,7 @@ def in_parallel(function: Callable[..., object], count: int, values: int, *argum
     ``values`` is the size of the whole job. No item may depend on another, which makes the
     result the same for any number of threads.
     """
-    threads = min(values // _VALUES_PER_THREAD, count)
+    threads = min(values // _VALUES_PER_THREAD, count, numba.config.NUMBA_NUM_THREADS)
     if threads > 1:
         threads = min(threads, numba.get_num_threads())
     if threads <= 1:

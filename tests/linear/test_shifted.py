@@ -25,7 +25,14 @@ def mixing(size, offsets, scattered, name="auto"):
     return matrix, sparse.diags_array(1 / capacity) @ operator
 
 
-SHAPES = [(1, [], 0), (2, [1], 0), (7, [1], 9), (2500, [1, 50], 0), (2501, [2, 49, 1250], 300)]
+SHAPES = [
+    (1, [], 0),
+    (2, [1], 0),
+    (7, [1], 9),
+    (2500, [1, 50], 0),
+    (2503, [1, 49, 1251], 0),
+    (2501, [2, 49, 1250], 300),
+]
 
 
 @pytest.mark.parametrize(("size", "offsets", "scattered"), SHAPES)

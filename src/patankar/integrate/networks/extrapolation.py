@@ -23,6 +23,8 @@ from patankar.linear.shifted import ShiftedMatrix
 # The most that the rates may miss over a whole step, as a share of the correction.
 _MISS = 0.4
 _MOST_EXTRAPOLATED = 2
+# After they have missed by this many corrections, they are not even kept for so many steps.
+_HOPELESS, _REST = 2.0, 6
 # Rates that miss by less than this many tolerances show a Jacobian that is as good as new.
 _EXACT = 0.1
 # Corrections that shrink by less get a new Jacobian at once, if that takes few evaluations.
@@ -45,11 +47,11 @@ class ExtrapolatingSystem:
         self._system, self._rule, self._stages, self._state = system, rule, stages, state
         self._matrix, self._convergence = matrix, abs(state.convergence)
         # Extrapolation through more knots makes more of what a solve has left.
-        self._residual = 0.04 if len(stages.states) < 3 else 0.012
+        self._residual = 0.04 if len(stages.states) < 3 else 0.008
         # The state and the tendency at each knot of the last step. The two ends take turns.
         self._past = np.zeros((2, len(rule.knots), len(system.stock)))
         self._rows = np.arange(len(rule.knots))
-        self._steps_read = self._corrections = 0
+        self._steps_read = self._corrections = 0  # The first is negative during a rest.
         self._first_change, self._miss = 0.0, math.inf  # In tolerances.
         self._contraction = 0.0  # The second change over the first.
         self._compared = self._extrapolating = False
@@ -61,7 +63,7 @@ class ExtrapolatingSystem:
 
     def begin(self, start: float, end: float, y: Floats) -> None:
         self._system.begin(start, end, y)
-        self._steps_read *= bool(self._state.past_length)
+        self._steps_read = self._steps_read if self._state.past_length else 0
         self._corrections, self._compared = 0, self._steps_read < 2
 
     def evaluate(self, node: int, time: float, y: Floats, out: Floats) -> int:
@@ -81,7 +83,7 @@ class ExtrapolatingSystem:
 
     def solve(self, node: int, values: Floats) -> bool:
         solved = self._system.solve(node, values)
-        if solved and values is not self._stages.change:
+        if solved and self._steps_read >= 0 and values is not self._stages.change:
             self._matrix.add_last_product(values, self._rule.basis[:, node], self._stages.rates)
         return solved
 
@@ -90,9 +92,12 @@ class ExtrapolatingSystem:
         if self._corrections == 2:
             self._contraction = self._state.contraction
         self._review_jacobian()
-        self._rows[[0, -1]] = self._rows[[-1, 0]]
-        self._past[0, self._rows[1:]] = self._stages.curves[self._state.side, 1:]
-        self._past[1, self._rows[1:]] = self._stages.rates
+        if self._steps_read >= 2 and self._miss > _HOPELESS * max(self._first_change, 1.0):
+            self._steps_read = -_REST
+        elif self._steps_read >= 0:
+            self._rows[[0, -1]] = self._rows[[-1, 0]]
+            self._past[0, self._rows[1:]] = self._stages.curves[self._state.side, 1:]
+            self._past[1, self._rows[1:]] = self._stages.rates
         self._steps_read += 1
 
     def _review_jacobian(self) -> None:
@@ -119,7 +124,7 @@ class ExtrapolatingSystem:
         self._extrapolating = possible and done < _MOST_EXTRAPOLATED and self._miss < change * _MISS
         # No correction can meet a negative bound.
         state.convergence = self._convergence * (-1 if self._extrapolating else 1)
-        rough = self._steps_read >= 2 and (self._extrapolating or not done)
+        rough = state.past_length > 0 and (self._extrapolating or not done)
         self._matrix.residual = max(self._residual, _FORCING * change * rough)
         self._corrections += 1
         if self._extrapolating and done:  # The rates are those of states that may be negative.

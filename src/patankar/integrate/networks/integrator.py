@@ -81,7 +81,8 @@ class NetworkIntegrator:
         self._source.state = self.state
         self._rule, self._stages = radau(nodes), Stages.starting_from(y, nodes)
         # The estimate is of a lower order than the step, so the true error is far below it.
-        convergence = min(0.05, 3 * tolerance.tightest ** ((nodes - 1) / (nodes + 1)))
+        most = 0.05 if self.is_small else 0.025
+        convergence = min(most, 3 * tolerance.tightest ** ((nodes - 1) / (nodes + 1)))
         self.state.convergence = max(convergence, min(3e-15 / tolerance.tightest, 0.3))
         self.state.spare_corrections = 2 + 2 * nodes
         self._run: Run | None = None
