@@ -102,6 +102,26 @@ def test_a_front_that_is_pulled_by_its_far_tail_has_the_right_speed():
     assert error_of(*system(600, [16], *logistic), 60, 1.0 * (np.arange(600) < 30)) < 1e-3
 
 
+@pytest.mark.parametrize("food", [0, 0.01])
+def test_a_front_whose_growth_sets_in_slowly_has_the_right_speed(food):
+    laws = [
+        (1, 0, lambda t, u, food: u * food),
+        (0, None, lambda t, u, food: 0.1 * u),
+        (None, 1, lambda t, u, food: np.full(500, 0.1)),
+        (1, None, lambda t, u, food: 0.1 * food),
+    ]
+    y0 = np.r_[np.arange(500) < 30, np.full(500, food)]
+    assert error_of(*system(500, [16, 0], *laws), 70, y0) < 3e-3
+
+
+def test_a_front_that_starts_in_midwinter_has_the_right_speed():
+    def rate(t):
+        return (1.01 - math.cos(t / 12)) / 2
+
+    laws = (None, 0, lambda t, u: rate(t) * u), (0, None, lambda t, u: rate(t) * u * u)
+    assert error_of(*system(500, [16], *laws), 70, 1.0 * (np.arange(500) < 30)) < 3e-3
+
+
 def test_a_wave_of_infection_has_the_right_speed():
     laws = (0, 1, lambda t, s, i, r: 2 * s * i), (1, 2, lambda t, s, i, r: i)
     y0 = np.r_[np.ones(300), 0.01 * (np.arange(300) < 5), np.zeros(300)]

@@ -94,19 +94,18 @@ def solve_batch(
         stepper = Stepper.for_reactions(
             stoichiometry, rates, span, starts[0], args=values[0], **options
         )
-    states, counts = np.empty((len(starts), len(times), starts.shape[1])), []
+    states, totals = np.empty((*starts.shape, len(times))), dict.fromkeys(counts_of(stepper), 0)
     with progress_bar(0, len(starts), progress) as report:
         for system, start in enumerate(starts):
             stepper._start_again(start, values[system])
             try:
-                states[system] = in_marches(stepper, times, lambda time: None)[1]
+                states[system] = in_marches(stepper, times, lambda time: None)[1].T
             except PatankarError as error:
                 raise type(error)(f"System {system}: {error}") from None
-            counts.append(counts_of(stepper))
+            for name, count in counts_of(stepper).items():
+                totals[name] += count
             report(system + 1)
-    totals = {name: sum(each[name] for each in counts) for name in counts[0]}
-    y = np.ascontiguousarray(states.transpose(0, 2, 1))
-    return Solution(times, y, None, None, None, 0, stepper.method, **totals)
+    return Solution(times, states, None, None, None, 0, stepper.method, **totals)
 
 
 def _for_each_system(args: Any, count: int) -> Floats:

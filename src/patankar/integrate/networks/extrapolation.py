@@ -107,7 +107,9 @@ class ExtrapolatingSystem:
             state.contraction = 0.0
         if state.jacobian_age + 1 >= state.jacobian_life:
             self._life = min(1.15 * self._life, self._longest_life)
-        state.jacobian_life = int(self._life)
+        # The first is of a state at which much may be idle, and it is then that breeders are seen.
+        first = self._system.work.jacobians == 1 and _EXACT < self._miss < math.inf
+        state.jacobian_life = 1 if first else int(self._life)
 
     def _begin_correction(self) -> None:
         done, stages, state = self._corrections, self._stages, self._state
