@@ -76,7 +76,7 @@ class Obstacles:
             off = _listed(f"{parameter} = 0" for k in idle for parameter in self._zeros(k))
             yield (
                 f"pool {name}",
-                f"{name} keeps piling up in {cells.size} cell{'s' * (cells.size > 1)}, most at "
+                f"The {name} keeps piling up in {cells.size} cell{'s' * (cells.size > 1)}, most at "
                 f"{self._simulation.mesh.place(fullest)}"
                 f"{lacking and f', where its sinks have run out of {lacking}'}. It may never "
                 f"settle. Give it a sink that works there, such as resuspension"
