@@ -196,6 +196,11 @@ def test_water_that_moves_in_and_out_of_the_light_slides_too():
     assert found[:, :2].sum() == pytest.approx(10.1 * len(found), rel=1e-12)
 
 
+def test_short_fixed_steps_are_not_split_on_a_jump():
+    found = finish(tanks(1, {"step": "2 min"}), 1200)
+    assert error(found, finish(tanks(1, {"rtol": 1e-5}), 600)) < 1e-3
+
+
 def test_a_run_that_is_resumed_while_it_slides_is_the_unbroken_one(tmp_path):
     output = {"every": "6 h"}
     whole = basin(3, output=output).run(tmp_path / "whole.nc")

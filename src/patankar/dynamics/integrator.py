@@ -164,6 +164,10 @@ class OceanIntegrator:
             # Each step is tried in half as many parts as the last, so a cycle splits the same ones.
             state.length, state.ceiling = max(planned, 2 * state.taken), math.inf
         worth = system.sliding.worth(slides, system.error_norm) if looks else 0.0
+        if isinstance(
+            self.control, FixedSteps
+        ):  # There, plain steps are split until they converge.
+            worth *= state.most_left / state.convergence
         self._spells.note(worth, state.streak)
         if self._spells.met and not slides:  # The failures of plain steps say nothing of these.
             state.ceiling = math.inf
