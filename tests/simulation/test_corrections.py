@@ -4,6 +4,7 @@ import numba
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.integrate import solve_ivp
 
 import patankar as pk
 
@@ -122,6 +123,9 @@ def test_a_donor_that_has_run_out_feeds_nothing(oxygen, time):
         for ocean in ({"depth": 1}, wide())
     )
     np.testing.assert_allclose(many.tracers()[0], box.tracers()[0], rtol=5e-3, atol=1e-9)
+    if oxygen < 1e-9:
+        alone = solve_ivp(lambda _, n: (n - 0.11) * n / (n + 1), (0, 10), [0.01], rtol=1e-8, atol=0)
+        assert box.tracers()[0, 1] == pytest.approx(alone.y[0, -1], rel=2e-3)
 
 
 def logistic():

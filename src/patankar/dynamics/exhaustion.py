@@ -14,6 +14,9 @@ from patankar.dynamics.rates import OceanRates
 from patankar.dynamics.transfers import Parties, Transfers
 from patankar.integrate.networks.system import OVERDRAFT
 
+# A stock gives at least this share of what is asked. One lost in rounding would never be used up.
+_CRUMB = 1e-14
+
 
 class Exhaustion:
     """``count`` is of the donors found empty in this attempt at a step, until `clearing`."""
@@ -38,6 +41,7 @@ class Exhaustion:
         self, rates: Transfers, capacity: Floats, start: Floats, length: float, tendency: Floats
     ) -> None:
         """Weight the rates of a step from ``start``. Their ``tendency`` is spoilt."""
+        tendency *= np.where(start > 0, 1 - _CRUMB, 1.0)
         tendency += OVERDRAFT / length * start
         tendency[~self.empty] = np.inf
         self._finish.keep_positive_locally(rates, capacity, tendency)

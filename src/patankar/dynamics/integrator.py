@@ -90,7 +90,7 @@ class OceanIntegrator:
             # A tendency would show only the mixing, which is stiff and does not limit the step.
             state.length = 3 * DAY * math.sqrt(control.tightest)
             state.longest = min(state.longest, self._scales.longest_step)
-            if self.system.rates.transport.limited:
+            if self.system.rates.meets_limiter:
                 state.error_weight = _IF_LIMITED
             if jumps:
                 # Across a corner in the rates, a step's end is no better than its curve.

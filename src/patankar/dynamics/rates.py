@@ -60,6 +60,13 @@ class OceanRates:
         self._speeds_due = np.ones(1, np.int64)
         self._capacities: dict[float, Floats] = {}
 
+    @property
+    def meets_limiter(self) -> bool:
+        """Whether advection is limited, and there is any."""
+        flow, sinks = self.flow, self.has_speed_laws or self.transport.sinking.any()
+        moves = sinks or not flow.steady or flow.at(0.0, 0.0).across.any()
+        return bool(self.ranks.most(bool(self.transport.limited and moves)))
+
     def capacity(self, time: float) -> Floats:
         """Return what each unknown is multiplied by to give an amount: volume, or area."""
         time = 0.0 if self.flow.thickness.steady else time
