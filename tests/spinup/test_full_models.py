@@ -15,6 +15,8 @@ START = {
     "phytoplankton": 0.01,
     "zooplankton": 0.01,
 }
+# With less phosphate, mops keeps too much oxygen to denitrify, and any excess of nitrogen stays.
+RICH = START | {"phosphate": 3.2, "nitrate": 46}
 WEATHER = {"shortwave": sunshine, "temperature": HEAT, "wind_speed": 7}
 MOPS = {"model": "mops", "forcing": WEATHER | {"day_length": 0.5}}
 
@@ -47,13 +49,14 @@ def check_by_running_on(tables, start, path, closed):
 
 
 def test_mops_settles_where_fixation_all_but_stops(tmp_path):
-    check_by_running_on(MOPS, START, tmp_path / "state.nc", ["inventory_P"])
+    state = check_by_running_on(MOPS, RICH, tmp_path / "state.nc", ["inventory_P"])
+    assert state.oxygen.min() < 37
 
 
 @pytest.mark.long
 def test_mops_comes_to_the_same_cycle_from_too_much_nitrogen():
-    state = case(MOPS, START).spin_up()
-    other = case(MOPS, START | {"nitrate": 45}).spin_up()
+    state = case(MOPS, RICH).spin_up()
+    other = case(MOPS, RICH | {"nitrate": 66}).spin_up()
     for name in START:
         assert abs(other[name] - state[name]).max() < 5e-3 * state[name].max(), name
 
