@@ -131,9 +131,9 @@ def boxes():
 
     truth = in_a_loop(1e-9)
     runs = {"solve_batch, compiling": at_once, "solve_batch again": at_once}
-    runs |= {f"LSODA at {rtol:g}": partial(in_a_loop, rtol) for rtol in (1e-3, 1e-4)}
+    runs |= {f"LSODA at {rtol:g}": partial(in_a_loop, rtol) for rtol in (1e-3, 1e-4, 1e-5)}
     for name, run in runs.items():
-        seconds, y = clocked(run)
+        seconds, y = clocked(run, 1 if "compiling" in name else 3)
         print(f"1,000 NPZD boxes, {name}: {seconds:.2f} s, error {np.abs(y / truth - 1).max():.0e}")
 
 
