@@ -161,8 +161,11 @@ def test_algae_that_sink_far_before_they_first_grow_are_right_or_named(cells):
 
     laws = (0, 1, growth), (1, 0, lambda t, nutrient, algae: 0.2 * algae)
     given = *system(cells, [1, 1], *laws), 600, np.repeat([1, 0.1], cells)
-    with pytest.warns(pk.PatankarWarning, match=rf"y\[{cells}\] sank far.*atol=0"):
-        error_of(*given)
+    if cells > 50:  # The later seasons of a field are looked at from the start.
+        assert error_of(*given) < 2e-3
+    else:
+        with pytest.warns(pk.PatankarWarning, match=rf"y\[{cells}\] sank far.*atol=0"):
+            error_of(*given)
     assert error_of(*given, atol=0) < 2e-3
 
 
@@ -186,3 +189,25 @@ def test_a_front_under_a_limiter_does_not_crawl_in_the_tail_that_it_leaves():
     while not stepper.done and stepper.nstep < 1000:
         stepper.step()
     assert stepper.done
+
+
+@pytest.mark.parametrize("death", [0.3, 0.4, 0.45])
+def test_algae_that_start_in_a_season_of_no_growth_bloom_in_the_next(death):
+    def growth(t, nutrient, algae):
+        return 4 * death * max(0, -math.sin(math.pi * t / 20)) * nutrient / (nutrient + 0.1) * algae
+
+    laws = (0, 1, growth), (1, 0, lambda t, nutrient, algae: death * algae)
+    start = np.append(np.ones(60), np.linspace(0.1, 0.2, 60))
+    assert error_of(*system(60, [1, 1], *laws), 120, start) < 1e-2
+
+
+def test_a_host_that_has_no_later_forcing_yet_can_still_step_a_field():
+    known = [1.0]
+
+    def production(t, y):
+        return sparse.diags_array([known[int(t / 10)] * y[:-1]], offsets=[-1])
+
+    stepper = pk.Stepper(production, (0, 1000), np.ones(60))
+    while stepper.t < 1:
+        stepper.step()
+    assert stepper.y[0] == pytest.approx(math.exp(-stepper.t), rel=1e-3)

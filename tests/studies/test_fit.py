@@ -73,6 +73,15 @@ def test_what_the_data_cannot_tell_and_what_ends_on_a_bound_are_named():
     assert found.parameters["idle"] == pytest.approx(1, abs=1e-3)
 
 
+@pytest.mark.parametrize("bounds", [[0, 100], [0, 1e5]])
+def test_bounds_that_dwarf_the_start_do_not_end_the_search(bounds):
+    found = box({"b": bounds}, parameters={"a": 1.0})[0].fit(workers=1)
+    assert found.parameters["b"] == pytest.approx(0.4, rel=2e-3) and not found.on_bound
+    narrow = box({"b": [0, 1]}, 0.01, {"a": 1.0})[0].fit(workers=1).standard_errors["b"]
+    wide = box({"b": bounds}, 0.01, {"a": 1.0})[0].fit(workers=1).standard_errors["b"]
+    assert wide == pytest.approx(narrow, rel=0.02)
+
+
 def test_trials_that_fail_are_logged_and_passed_by(tmp_path):
     found = box(BOTH, parameters={"most": 1.005})[0].fit(tmp_path / "fit", workers=1)
     assert found.parameters == pytest.approx({"a": 1, "b": 0.4}, rel=5e-3)

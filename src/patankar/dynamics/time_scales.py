@@ -88,7 +88,7 @@ class TimeScales:
 
     def _curves(self, times: list[float]) -> Floats:
         samples = [np.concatenate([signal(time) for signal in self._signals]) for time in times]
-        return self._ranks.sum(np.nan_to_num(samples))
+        return self._ranks.sum(np.nan_to_num(samples, posinf=0.0, neginf=0.0))
 
     def _jump(self, times: list[float], curves: Floats, curve: int) -> list[float]:
         """Return the time just before a curve jumps between two samples, if it does."""
@@ -133,12 +133,22 @@ def _of_field(rates: OceanRates, field: Formula) -> Callable[[float], Floats]:
     return signal
 
 
+def _among_the_first(rates: OceanRates) -> int:
+    """Count this rank's columns that are among the whole ocean's first. They are its own first."""
+    ranks, mesh = rates.ranks, rates.mesh
+    numbers = ranks.own(ranks.scatter(lambda: np.arange(float(ranks.overall(mesh.cells)))))
+    tops, last = numbers[mesh.top_cells[mesh.top_cells < len(numbers)]], -1.0
+    for _ in range(_COLUMNS):
+        last = -ranks.most(-tops[tops > last].min(initial=math.inf))
+    return int(np.count_nonzero(tops <= last))
+
+
 def _of_laws(rates: OceanRates, y: Floats) -> Callable[[float], Floats]:
     """Follow the laws through time in a few columns, where all else stays as it is at the start."""
     ecosystem, around = rates.ecosystem.for_sampling(), rates.surroundings(0.0)
-    count = min(_COLUMNS, rates.mesh.columns)
+    count, ranks = _among_the_first(rates), rates.ranks
     around = around._replace(area=around.area[:count], ranks=ALONE)
-    typical = y.mean(axis=0)
+    typical = ranks.sum(ranks.own(y).sum(axis=0)) / ranks.overall(len(y))
     # No rate is to vanish for want of a tracer.
     y = y[: around.column_start[count]] + np.where(
         typical > 0, 0.1 * typical, 1e-3 * (typical.max() or 1.0)
@@ -149,8 +159,9 @@ def _of_laws(rates: OceanRates, y: Floats) -> Callable[[float], Floats]:
         date = {DATE: rates.forcings[DATE].at(time)} if ecosystem.uses_date else {}
         now = around._replace(time=time, forcings={**around.forcings, **date})
         with ecosystem.totals_held(), suppress(ArithmeticError, ValueError):
-            ecosystem.rates(now, y, processes)
-            if rates.has_speed_laws:
+            if count:
+                ecosystem.rates(now, y, processes)
+            if count and rates.has_speed_laws:
                 ecosystem.speeds(now, y, speeds)
         return np.append(processes.sum(axis=0), speeds.sum(axis=0))
 

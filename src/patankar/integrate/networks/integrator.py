@@ -169,7 +169,8 @@ class NetworkIntegrator:
                     self.state.length *= 2
                 return outcome
             except PatternGrewError:
-                continue
+                if (census := self._source.census).looking:
+                    census.looking, census.looked = False, -1
 
     def _build_small(self) -> None:
         slots = self._rates.every_slot()
@@ -219,7 +220,7 @@ class NetworkIntegrator:
         records = work, notes, len(self._rule.weights)
         system: Any = NetworkSystem.of(network, source, solver, slopes, scale, *records)
         self._source.attach(network, system.gross[0], self.is_small)
-        self._census = quick_view(scale.census)
+        self._census = self._source.census = quick_view(scale.census)
         if not self.is_small:
             system = ExtrapolatingSystem(system, self._rule, self._stages, state, solver.matrix)
         self._run = Run(system, self._rule, self._stages, state, forcing, cursor)
@@ -231,7 +232,7 @@ class NetworkIntegrator:
             self._warned = True
             warnings.warn(
                 f"y[{i}] sank far under the default atol before it was seen to breed, near "
-                f"t = {self.time:.6g}, so it may grow back at the wrong time. Give atol=0, or an "
+                f"t = {self.time:.6g}, so it may grow back late or never. Give atol=0, or an "
                 "atol under its lowest value.",
                 PatankarWarning,
                 stacklevel=2,

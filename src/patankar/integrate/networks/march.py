@@ -94,17 +94,20 @@ def _first_length(run: Run) -> float:
 
 @portable
 def _look_ahead(run: Run, now: float) -> None:
-    """See whether what has sunk under its floor will breed later, as algae do after a night."""
+    """See whether what is dormant or has sunk will breed later, as algae do after a night."""
     system, stages, census = run.system, run.stages, run.system.scale.census
     census.looked, lifted, rates = census.lost, stages.result, system.rates
     lift(system.scale, stages.y, lifted)
     if not system.read_rates(now, lifted, rates[-2]):
         return
+    census.looking = True
+    end = run.cursor.span_end if run.cursor.span_end < math.inf else run.cursor.stop
     for k in range(1, _LOOKS + 1):
-        time = now + (k * _GOLDEN % 1) * (run.cursor.stop - now)
+        time = now + (k * _GOLDEN % 1) * (end - now)
         if system.read_rates(time, lifted, rates[0]) and _differ(rates[0], rates[-2]):
             system.linearise(0, time, lifted)
             run.state.stale = True
+    census.looking = False
 
 
 @loop

@@ -13,7 +13,7 @@ import numpy as np
 
 from patankar._arrays import Flags, Floats, Indices
 from patankar._compiled import inlined, kernel
-from patankar._portable import as_record, loop
+from patankar._portable import as_record, loop, quick_view
 from patankar.integrate.control import Tolerance
 from patankar.integrate.network import Network
 
@@ -42,7 +42,8 @@ class Census:
     suspects: int = 0  #: how many cells of fields may breed
     breeders: int = 0  #: how many do
     lost: int = 0
-    looked: int = 0  #: how many were lost at the last look ahead
+    looked: int = 0  #: how many were lost at the last look ahead. If negative, one is due
+    looking: bool = False
     length: float = 0.0  #: of the present step
     suspected: float = 0.0  #: the time at which the last suspect was found
     growth: float = 0.0  #: the fastest of a cell that breeds, when it is rare
@@ -85,6 +86,8 @@ class Scale(NamedTuple):
         queue = np.zeros(_MOST_STAGES, np.uint32)
         scale = cls(rtol, atol, weight, floor, *parts, *broods, queue)
         start_from(scale, y)
+        if is_field.any() and not len(atol):  # Its cells may breed only in a later season.
+            quick_view(scale.census).looked = -1
         return scale
 
 

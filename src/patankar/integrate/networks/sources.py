@@ -8,10 +8,18 @@ from scipy import sparse
 
 from patankar._arrays import Floats
 from patankar.errors import PatankarWarning
-from patankar.integrate.callbacks import Callback, Rates, as_floats, check_shape, is_arithmetic
+from patankar.integrate.callbacks import (
+    Callback,
+    PatternGrewError,
+    Rates,
+    as_floats,
+    check_shape,
+    is_arithmetic,
+)
 from patankar.integrate.control import StepState
 from patankar.integrate.network import Network, tendency
 from patankar.integrate.networks.jacobian import RateJacobian
+from patankar.integrate.networks.scale import Census
 from patankar.integrate.networks.system import RAISED
 
 # The share of a column of the user's Jacobian that transfers may fail to explain.
@@ -22,6 +30,7 @@ _FIRST_CHECK, _MOST_MISS = 4, 0.3
 
 class PythonSource:
     state: StepState
+    census = Census()
 
     def __init__(self, rates: Rates, jacobian: Callback | None) -> None:
         self.rates, self.jacobian = rates, jacobian
@@ -42,7 +51,10 @@ class PythonSource:
     def read(self, time: float, y: Floats, net: Floats) -> float:
         try:
             return self.rates.read(time, y, net)
-        except (ArithmeticError, ValueError) as error:
+        except Exception as error:
+            # A host may have no forcing yet for a time that is only looked at.
+            if self.census.looking and not isinstance(error, PatternGrewError):
+                return RAISED
             if not is_arithmetic(error):
                 raise
             self.note(error)

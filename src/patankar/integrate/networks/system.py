@@ -148,7 +148,8 @@ class NetworkSystem(NamedTuple):
         # In a large system a look costs as much as the slopes, so looks get ever rarer.
         count, scale = self.work.jacobians, self.scale
         census, suspects = scale.census, scale.census.suspects
-        looks = len(y) < LONGEST_RUN or count & (count - 1) == 0 or census.lost > 0
+        looks = len(y) < LONGEST_RUN or count & (count - 1) == 0
+        looks = looks or census.lost > 0 or census.looking
         for colour in range(len(slopes.colour_start) - 1):
             # The other way is for a law that ends here, as at a saturation.
             way = 0.0

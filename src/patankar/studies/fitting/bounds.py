@@ -13,11 +13,14 @@ from patankar.io.units import quantity
 
 _KEY = "fit.parameters"
 _LONGEST_DIFFERENCE = 0.1
+# Between these shares of the way between the bounds, a start sets the scale of the search itself.
+_AS_ZERO, _SMALL = 1e-6, 0.05
 
 
 class Bounds:
     """A position goes from 0 at the lower bound to 1 at the upper. If both are positive, it is
-    logarithmic, as rates are known to within factors."""
+    logarithmic, as rates are known to within factors. Where they dwarf the start, it is so too,
+    but for a linear part around zero."""
 
     def __init__(self, given: Mapping[str, Any], ecosystem: Ecosystem) -> None:
         declared = ecosystem.model._parameters
@@ -48,26 +51,33 @@ class Bounds:
             pairs.append((low, high))
         self.low, self.high = np.array(pairs).T
         self._logarithmic = self.low > 0
+        values = np.array([ecosystem.parameters[name] for name in given], float)
+        share = np.abs(values) / (self.high - self.low)
+        self._stretched = ~self._logarithmic & (share > _AS_ZERO) & (share < _SMALL)
+        self._scale = np.where(self._stretched, np.abs(values) / 3, 0.1 * (self.high - self.low))
         self._origin = self._warped(self.low)
         self._width = self._warped(self.high) - self._origin
-        values = np.array([ecosystem.parameters[name] for name in given], float)
         self.start = (self._warped(values) - self._origin) / self._width
 
     def values(self, position: Floats) -> Floats:
         warped = self._origin + self._width * position
         values = np.exp(warped, out=warped, where=self._logarithmic)
+        values[self._stretched] = (self._scale * np.sinh(values * self._stretched))[self._stretched]
         # So that the start is the case's own value, and the log has all that there is to a trial.
         return np.clip([float(f"{value:.12g}") for value in values], self.low, self.high)
 
     def slopes(self, position: Floats) -> Floats:
         """Return the change in each value for a change in its position."""
-        return np.asarray(self._width * np.where(self._logarithmic, self.values(position), 1))
+        values = self.values(position)
+        plain = np.where(self._stretched, np.hypot(values, self._scale), 1)
+        return np.asarray(self._width * np.where(self._logarithmic, values, plain))
 
     def differences(self, position: Floats, share: float) -> Floats:
         """Return the moves that change each value by this share, for finite differences."""
-        size = np.maximum(np.abs(self.values(position)), 0.1 * (self.high - self.low))
-        moves = share * np.where(self._logarithmic, 1, size) / self._width
+        size = np.maximum(np.abs(self.values(position)), self._scale)
+        moves = share * np.where(self._logarithmic | self._stretched, 1, size) / self._width
         return np.asarray(np.minimum(moves, _LONGEST_DIFFERENCE))
 
     def _warped(self, values: Floats) -> Floats:
-        return np.asarray(np.log(values, out=values.copy(), where=self._logarithmic))
+        plain = np.where(self._stretched, np.arcsinh(values / self._scale), values)
+        return np.asarray(np.log(values, out=plain, where=self._logarithmic))

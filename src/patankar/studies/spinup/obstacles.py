@@ -42,7 +42,9 @@ class Obstacles:
         crosses = system.budget.involved[: len(system.rates.exchanges.terms)].any(axis=0)
         # It is no surprise that a lone tracer with no source decays away.
         shared = np.count_nonzero(table.content[: len(table.names)], axis=0) > 1
-        lost = ~crosses & shared & (table.gain <= 0).all(axis=0)
+        # A source that is idle for no known reason may only be out of season.
+        off = [not runs and bool(self._zeros(k)) for k, runs in enumerate(running)]
+        lost = ~crosses & shared & ((table.gain <= 0) | np.array(off, bool)[:, None]).all(axis=0)
         losing = running[:, None] & (table.gain < 0) & lost
         if losing.any():
             elements = _listed(np.compress(losing.any(axis=0), table.elements))
