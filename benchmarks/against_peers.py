@@ -5,6 +5,7 @@ import multiprocessing
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import numba
@@ -85,9 +86,11 @@ def main() -> None:
         "Split Euler": [partial(clocked, peers.split, steps) for steps in (500, 1000, 2000)],
     }
     curves: dict[str, Curve] = {name: [] for name in runs}
+    # Repeats lie far apart, so that a slow spell of the machine does not fall on one solver.
+    rounds = [{run: run() for run in chain(*runs.values())} for _ in range(options.repeats)]
     for name, series in runs.items():
         for run in series:
-            seconds, y = min((run() for _ in range(options.repeats)), key=lambda done: done[0])
+            seconds, y = min((each[run] for each in rounds), key=lambda done: done[0])
             curves[name].append((relative_error(y, truth, mesh.volume), seconds))
             print(
                 f"{name:24} error {curves[name][-1][0]:.2e} {seconds:6.2f} s  least {y.min():.1e}"
