@@ -138,7 +138,9 @@ def correct(
             rate = change / earlier if change > _NEGLIGIBLE * state.convergence else 0.0
             state.contraction = rate
             left = min(rate / (1 - rate) if rate < 1 else math.inf, state.most_left)
-            if number >= fewest and change * left <= state.convergence:
+            # Those that gain nothing cannot be carried on, and must be nearer to begin with.
+            nearer = math.sqrt(state.if_slow) if rate >= _NO_GAIN else 1.0
+            if number >= fewest and change * left <= nearer * state.convergence:
                 slow = _SLOW < rate < _NO_GAIN and number < 2 * most - 1
                 if not (slow and change * left > state.if_slow * state.convergence):
                     return 0.0
