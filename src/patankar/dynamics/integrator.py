@@ -163,12 +163,7 @@ class OceanIntegrator:
         if isinstance(self.control, FixedSteps) and state.time == stop:
             # Each step is tried in half as many parts as the last, so a cycle splits the same ones.
             state.length, state.ceiling = max(planned, 2 * state.taken), math.inf
-        worth = system.sliding.worth(slides, system.error_norm) if looks else 0.0
-        if isinstance(
-            self.control, FixedSteps
-        ):  # There, plain steps are split until they converge.
-            worth *= state.most_left / state.convergence
-        self._spells.note(worth, state.streak)
+        self._spells.note(self._worth_of_sliding(slides) if looks else 0.0, state.streak)
         if self._spells.met and not slides:  # The failures of plain steps say nothing of these.
             state.ceiling = math.inf
         self.before, self._y = self._y, self._stages.y.copy()
@@ -207,6 +202,12 @@ class OceanIntegrator:
             self.system.error_norm.restore(np.array(numbers["norm"]))
             self.system.stiffness.fastest[:] = numbers["fastest"]
             self._spells = Spells(*numbers.get("spells", ()))
+
+    def _worth_of_sliding(self, slid: bool) -> float:
+        worth = self.system.sliding.worth(slid, self.system.error_norm)
+        if isinstance(self.control, FixedSteps):  # Plain ones are split until they converge.
+            worth *= self.state.most_left / self.state.convergence
+        return worth
 
     def _worth_compiling(self) -> bool:
         """Say whether the interpreter would take much of a long run. Results are the same."""
